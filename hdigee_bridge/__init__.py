@@ -1,0 +1,1 @@
+"""De-biased inference for high-dimensional generalized estimating equations."""

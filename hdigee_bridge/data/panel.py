@@ -1,0 +1,66 @@
+"""The checked, sorted table that both backends start from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..arrays import FloatArray, IntArray
+
+INTERCEPT = "Intercept"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schema:
+    """How the user's columns became the panel's. It holds only what JSON can."""
+
+    outcome: str
+    subject: str
+    time: str | None = None
+    offset: str | None = None
+    event: str | None = None
+    """The binomial outcome's label that counts as 1."""
+    adjust: dict[str, list[str] | None] = field(default_factory=dict)
+    """Each `adjust` column's levels, the reference first; None for a numeric column."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Why each column that could have been a feature is not one."""
+    dropped_rows: int = 0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Panel:
+    """N finite rows, sorted by subject and then time, in the user's own units."""
+
+    outcome: FloatArray
+    columns: FloatArray
+    """N × p, none constant: the `adjust` columns, then the features. There is no intercept."""
+    names: tuple[str, ...]
+    adjust_count: int
+    offset: FloatArray
+    """Added to the linear predictor; zeros if the user gave none."""
+    subject: IntArray
+    """Each row's index into `subject_ids`, never falling."""
+    subject_ids: tuple[str, ...]
+    time: FloatArray | None
+    """Numbers as given, dates as days from the first, labels as their ranks."""
+    visit: IntArray
+    """Each row's index into `visit_labels`: the rank of its time, or its place in its subject."""
+    visit_labels: tuple[str, ...]
+    source_rows: IntArray
+    """Each row's position in the user's table."""
+    schema: Schema
+    notes: tuple[str, ...] = ()
+    """What was decided for the user, one sentence or two each."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Overrides:
+    """The user's replacements for computed stages, checked and aligned with a `Panel`."""
+
+    lasso_folds: IntArray | None = None
+    """A fold from 1 up for each sorted row."""
+    direction_folds: IntArray | None = None
+    """A fold from 1 up for each sorted subject."""
+    initial: FloatArray | None = None
+    """The intercept, then a coefficient for each of the panel's columns, in input units."""
+    working_correlation: FloatArray | None = None
+    """α as a 0-d array, or a positive definite matrix, visit by visit."""

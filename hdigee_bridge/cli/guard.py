@@ -1,0 +1,66 @@
+"""How every command ends: one plain message and an exit status, never a traceback for bad input."""
+
+import functools
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import typer
+
+from ..errors import BackendError, HdigeeWarning, InputError
+from .console import tell
+
+BAD_INPUT = 2
+# The shell's own statuses: 128 and the signal's number.
+INTERRUPTED = 130
+BROKEN_PIPE = 141
+
+
+def guarded(command: Callable[..., Any]) -> Callable[..., None]:
+    """`command`, with its warnings and expected errors printed plainly to standard error."""
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", HdigeeWarning)
+                warnings.showwarning = _warning_printer()
+                command(**values)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            _discard_output()
+            raise typer.Exit(BROKEN_PIPE) from None
+        except (InputError, BackendError) as error:
+            _fail(str(error))
+        except OSError as error:
+            _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
+        except MemoryError:
+            _fail("The memory ran out. Use fewer --jobs, fewer features or a larger machine.")
+        except KeyboardInterrupt:
+            tell("Interrupted.")
+            raise typer.Exit(INTERRUPTED) from None
+
+    return run
+
+
+def _fail(message: str) -> NoReturn:
+    tell(f"Error: {message}")
+    raise typer.Exit(BAD_INPUT) from None
+
+
+def _warning_printer() -> Callable[..., None]:
+    seen: set[str] = set()
+
+    def print_once(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            tell(f"Warning: {message}")
+
+    return print_once
+
+
+def _discard_output() -> None:
+    # Python flushes standard output once more as it exits, and would complain again.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,30 @@
+"""Tables for a terminal, in which a user's names are never taken for markup."""
+
+from numbers import Integral, Real
+
+import pandas as pd
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from .wording import MISSING, number, printable
+
+
+def cell(value: object) -> str:
+    """One value of a table, rounded for reading."""
+    if isinstance(value, bool | Integral):
+        return str(value)
+    if isinstance(value, Real):
+        return number(float(value))
+    return MISSING if value is None or value is pd.NA else printable(str(value))
+
+
+def frame_table(frame: pd.DataFrame) -> Table:
+    """A frame without its index: text to the left, and numbers to the right and never cut."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name in frame.columns:
+        numeric = pd.api.types.is_numeric_dtype(frame[name])
+        table.add_column(Text(cell(name)), justify="right" if numeric else "left", overflow="fold")
+    for row in frame.itertuples(index=False):
+        table.add_row(*(Text(cell(value)) for value in row))
+    return table

@@ -1,0 +1,26 @@
+# The errors and the warning that the package raises.
+
+# The data or an option cannot be used. The message names the cause and the way out.
+input_error <- function(...) {
+  stop(errorCondition(paste0(...), class = "hdigee_input_error"))
+}
+
+# A library has failed on input that should have worked.
+backend_error <- function(...) {
+  stop(errorCondition(paste0(...), class = "hdigee_backend_error"))
+}
+
+# Something was decided for the user, or a result needs care.
+warn_each <- function(notes) {
+  for (note in notes) warning(warningCondition(note, class = "hdigee_warning"))
+}
+
+# Values for a message, such as "'a', 'b' and 3 more".
+listing <- function(values, quote = "'", most = 5) {
+  shown <- paste0(quote, utils::head(values, most), quote, collapse = ", ")
+  if (length(values) > most) paste(shown, "and", length(values) - most, "more") else shown
+}
+
+counted <- function(count, noun) {
+  sprintf("%d %s%s", count, noun, if (count == 1) "" else "s")
+}

@@ -1,0 +1,66 @@
+# The projection direction, by GLPK: the least |omega|_1 with |S omega - xi|_inf <= lambda'.
+
+glpk_optimal <- 5L
+glpk_unbounded <- 6L
+max_programme_columns <- 3000
+
+check_programme_size <- function(columns) {
+  if (columns - 1 > max_programme_columns) {
+    input_error(
+      "The model has ", columns - 1, " columns, and R takes at most ", max_programme_columns,
+      ". Filter the features with max_correlation, or use the Python package's native backend."
+    )
+  }
+}
+
+# slam's own constructor searches for repeated cells, which costs more than a solve.
+triplets <- function(dense) {
+  sparse <- slam::simple_triplet_zero_matrix(nrow(dense), ncol(dense))
+  cells <- which(dense != 0)
+  sparse$i <- (cells - 1L) %% nrow(dense) + 1L
+  sparse$j <- (cells - 1L) %/% nrow(dense) + 1L
+  sparse$v <- dense[cells]
+  sparse
+}
+
+# GLPK returns a vector whatever happens, so only a status that proves something is accepted.
+solve_programme <- function(...) {
+  seconds <- getOption("hdigee.time_limit", 600)
+  control <- list(canonicalize_status = FALSE, tm_limit = ceiling(1000 * seconds))
+  answer <- Rglpk::Rglpk_solve_LP(..., control = control)
+  if (!answer$status %in% c(glpk_optimal, glpk_unbounded)) {
+    glpk_error(sprintf("GLPK gave up, or passed its time limit of %g seconds", seconds))
+  }
+  answer
+}
+
+glpk_error <- function(message) {
+  stop(errorCondition(message, class = c("hdigee_glpk_error", "hdigee_backend_error")))
+}
+
+# Built once for each set of subjects. GLPK's tolerances are absolute, so S is brought near 1.
+direction_programme <- function(sensitivity) {
+  scale <- 2^round(log2(mean(diag(sensitivity))))
+  half <- cbind(sensitivity, -sensitivity) / scale
+  list(sensitivity = sensitivity, scale = scale, constraints = triplets(rbind(half, -half)))
+}
+
+# omega, or NULL if the programme is infeasible. GLPK is given the dual, the greatest
+# xi'y - lambda'|y|_1 with |Sy|_inf <= 1, which is quicker since y = 0 is a feasible start.
+# Its multipliers are omega, and it is unbounded exactly when there is no omega.
+solve_direction <- function(programme, loading, lambda_prime) {
+  count <- length(loading)
+  answer <- solve_programme(
+    c(loading, -loading) - lambda_prime, programme$constraints,
+    rep("<=", 2 * count), rep(1, 2 * count), max = TRUE
+  )
+  if (answer$status == glpk_unbounded) {
+    return(NULL)
+  }
+  parts <- matrix(answer$auxiliary$dual, count)
+  omega <- (parts[, 1] - parts[, 2]) / programme$scale
+  if (max(abs(programme$sensitivity %*% omega - loading)) > lambda_prime + 1e-5) {
+    glpk_error("GLPK's direction does not meet its constraints")
+  }
+  omega
+}

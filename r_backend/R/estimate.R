@@ -1,0 +1,116 @@
+# From a fit and a loading to one de-biased estimate.
+
+# The work that all targets share. Each part is done when a target first asks for it.
+new_solver <- function(panel, options, state) {
+  design <- new_design(panel, options, state)
+  check_programme_size(ncol(design$z))
+  solver <- new.env(parent = emptyenv())
+  solver$state <- state
+  once <- function(name, build) {
+    value <- NULL
+    # Unlike a promise, this is tried again without complaint after an interrupt.
+    makeActiveBinding(name, function() value <<- if (is.null(value)) build() else value, solver)
+  }
+  once("full", function() {
+    used <- design_subjects(design, !state$first_half)
+    with_programme(used, state$coefficients, state$correlation)
+  })
+  once("folds", function() lapply(seq_len(max(state$direction_folds)), new_fold, design, state))
+  solver
+}
+
+with_programme <- function(design, coefficients, correlation) {
+  equation <- new_equation(design, coefficients, correlation)
+  c(equation, list(programme = direction_programme(equation$sensitivity)))
+}
+
+new_fold <- function(fold, design, state) {
+  held_out <- state$direction_folds == fold
+  correlation <- fold_correlation(state, fold)
+  training <- design_subjects(design, !held_out & !state$first_half)
+  c(
+    with_programme(training, state$fold_coefficients[fold, ], correlation),
+    list(test = new_test_set(design_subjects(design, held_out), correlation))
+  )
+}
+
+# One target's outcome. A failed one has only `initial` and a reason.
+new_estimate <- function(...) {
+  utils::modifyList(list(
+    initial = NaN, status = "failed", reason = "", estimate = NaN, std_error = NaN,
+    corrected_error = NaN, degrees_of_freedom = Inf, influence = numeric(), lambda_prime = NaN,
+    admissible = numeric(), criterion = matrix(0, 0, 0)
+  ), list(...))
+}
+
+# `loading` is in input units, over the intercept and the kept columns.
+estimate_target <- function(solver, loading, options) {
+  working <- working_loading(loading, solver$state)
+  size <- max(abs(working))
+  working <- working / size
+  result <- tryCatch(
+    switch(options$method,
+      hdigee = one_step(solver, working, sum(loading != 0) == 1, options, hdigee_update),
+      hdee = one_step(solver, one_coordinate(working), TRUE, options, hdee_update),
+      input_error("method '", options$method, "' is not in R. Use the native backend.")
+    ),
+    hdigee_glpk_error = function(error) new_estimate(reason = conditionMessage(error))
+  )
+  result$initial <- sum(working * solver$state$coefficients)
+  if (result$status != "failed") {
+    used <- !solver$state$first_half
+    result$influence <- replace(numeric(length(used)), used, result$influence)
+  }
+  for (field in c("initial", "estimate", "std_error", "corrected_error", "influence")) {
+    result[[field]] <- result[[field]] * size
+  }
+  result
+}
+
+one_coordinate <- function(loading) {
+  if (sum(loading != 0) > 1) {
+    input_error(
+      "method 'hdee' takes single coefficients only: no intercept, contrast or risk score. ",
+      "Use method 'hdigee' or 'refit'."
+    )
+  }
+  loading
+}
+
+one_step <- function(solver, loading, single, options, update) {
+  grid <- if (is.null(options$lambda_prime)) default_grid() else options$lambda_prime
+  folds <- if (length(grid) > 1) solver$folds
+  sets <- c(list(solver$full), folds)
+  directions <- admissible_directions(sets, loading, grid, options$max_support)
+  admissible <- grid[seq_along(directions)]
+  reason <- failure_reason(admissible, grid, single)
+  if (!is.null(reason)) {
+    return(new_estimate(reason = reason, admissible = admissible))
+  }
+  chosen <- 1
+  criterion <- matrix(0, 0, 0)
+  if (length(grid) > 1) {
+    candidates <- utils::tail(seq_along(admissible), min(options$window, length(grid)))
+    training <- lapply(directions[candidates], function(each) each[, -1])
+    criterion <- cross_validate_direction(folds, training, loading, update)
+    chosen <- candidates[choose_candidate(criterion, options$rule)]
+  }
+  omega <- directions[[chosen]][, 1]
+  influence <- drop(solver$full$scores %*% omega) / nrow(solver$full$scores)
+  weak <- grid[chosen] > 0.3
+  new_estimate(
+    status = if (weak) "weak" else "ok",
+    reason = if (weak) "lambda_prime is above 0.3, so much of the lasso's bias can remain" else "",
+    estimate = sum(loading * solver$full$coefficients) + update(solver$full, omega, loading)$size,
+    std_error = sqrt(sum(influence^2)), influence = influence,
+    lambda_prime = grid[chosen], admissible = admissible, criterion = criterion
+  )
+}
+
+failure_reason <- function(admissible, grid, single) {
+  if (length(admissible) == 0) {
+    "no lambda_prime is admissible: the data hold too little information on this target"
+  } else if (single && min(admissible) >= 0.5 && min(grid) < 0.5) {
+    "no lambda_prime under 0.5 is admissible: the data cannot tell this column from others"
+  }
+}

@@ -1,1 +1,67 @@
-"""De-biased inference for high-dimensional generalized estimating equations."""
+"""De-biased inference for high-dimensional generalized estimating equations.
+
+Start with `fit`, then call `infer`, `contrast` or `predict` on what it returns.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+from ._version import __version__
+from .errors import BackendError, HdigeeWarning, InputError
+
+__all__ = [
+    "BackendError",
+    "Comparison",
+    "Fit",
+    "GroupTest",
+    "HdigeeWarning",
+    "InputError",
+    "Result",
+    "Simulation",
+    "__version__",
+    "compare",
+    "fit",
+    "fit_arrays",
+    "load",
+    "plots",
+    "read_olink",
+    "simulate",
+    "study",
+]
+
+if TYPE_CHECKING:
+    from . import study
+    from .data.olink import read_olink
+    from .fitting import fit, fit_arrays, load
+    from .joint import GroupTest
+    from .model import Fit
+    from .parity import Comparison, compare
+    from .report import plots
+    from .results import Result
+    from .study.simulate import Simulation, simulate
+else:
+    # Each name loads on first use, so that importing the package costs nothing.
+    _HOMES = {
+        "Comparison": ".parity",
+        "Fit": ".model",
+        "GroupTest": ".joint",
+        "Result": ".results",
+        "Simulation": ".study.simulate",
+        "compare": ".parity",
+        "fit": ".fitting",
+        "fit_arrays": ".fitting",
+        "load": ".fitting",
+        "read_olink": ".data.olink",
+        "simulate": ".study.simulate",
+    }
+    _MODULES = {"plots": ".report.plots", "study": ".study"}
+
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return _import_module(_MODULES[name], __name__)
+        if name in _HOMES:
+            return getattr(_import_module(_HOMES[name], __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,0 +1,197 @@
+"""The ways to get a `Fit`: from a table, from arrays, or from a saved file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from difflib import get_close_matches
+from typing import Any
+
+from numpy.typing import ArrayLike
+from typing_extensions import TypedDict, Unpack
+
+from .data.build import panel_from_arrays
+from .data.options import DataOptions, Decimal, Gaps
+from .data.overrides import align_overrides
+from .data.panel import Overrides, Panel
+from .data.prepare import prepare
+from .errors import InputError
+from .model import Fit, fit_panel
+from .notes import warn
+from .options import BackendName, Corstr, Family, FitOptions, Lag, check_choice
+from .registry import DEFAULT_BACKEND
+from .storage import read_fit
+
+
+class FitKeywords(TypedDict, total=False):
+    """The types of `fit`'s options. Their defaults are in `FitOptions` and `DataOptions`."""
+
+    family: Family
+    corstr: Corstr | None
+    lag: Lag
+    max_correlation: float | None
+    seed: int
+    split: bool
+    backend: BackendName
+    lasso_folds: Any
+    direction_folds: Any
+    lambda_: float | None
+    initial: Any
+    working_correlation: Any
+    event: Any
+    time_order: Iterable[Any] | None
+    date_format: str | None
+    gaps: Gaps
+    encoding: str | None
+    sheet: str | int | None
+    decimal: Decimal | None
+
+
+def fit(
+    data: Any,
+    *,
+    outcome: str,
+    subject: str,
+    time: str | None = None,
+    adjust: str | Iterable[str] = (),
+    features: str | Iterable[str] | None = None,
+    exclude: str | Iterable[str] = (),
+    offset: str | None = None,
+    **options: Unpack[FitKeywords],
+) -> Fit:
+    """Fit the lasso and the working correlation that every later inference starts from.
+
+    The lasso minimises the mean negative log-likelihood over rows plus λ·Σ fⱼ|βⱼ| on z-scored
+    columns, with fⱼ = 0 for `adjust` columns and Σ fⱼ = p. It is glmnet's objective and
+    scale, and λ is `cv.glmnet`'s `lambda.min`.
+
+    Parameters
+    ----------
+    data
+        A pandas or polars frame, or a file's path, with one row for each subject and visit.
+    outcome, subject, time, offset
+        Column names. The offset is added to the linear predictor, so give log(exposure).
+    adjust
+        Columns that are never penalised. A text column becomes indicators, such as `site[B]`.
+    features, exclude
+        The penalised columns. By default, every other column less `exclude`.
+    family : "gaussian" (default), "binomial" or "poisson"
+    corstr : "independence", "exchangeable", "ar1" or "unstructured"
+        By default "ar1" with a time column, else "exchangeable".
+    lag : "visit" (default), "order" or "time"
+        What the distance between two of a subject's rows is counted in.
+    max_correlation
+        Drop features until no pair is more correlated than this. By default, drop none.
+    seed : default 1
+        It draws the same folds in Python and in R.
+    split : default False
+        Fit on a random half of the subjects, and infer on the other half.
+    backend : "native" (default) or "r"
+    lasso_folds, direction_folds, lambda_, initial, working_correlation
+        Replacements for the computed stages, to match another implementation.
+        `lasso_folds` also takes "row" (default) or "subject".
+    event, time_order, date_format, gaps, encoding, sheet, decimal
+        What a table can leave open. An error names the one that is needed.
+    """
+    given = _sort_keywords(options, timed=time is not None)
+    panel, overrides = prepare(
+        data,
+        given.options,
+        outcome=outcome,
+        subject=subject,
+        time=time,
+        adjust=adjust,
+        features=features,
+        exclude=exclude,
+        offset=offset,
+        data_options=given.data_options,
+        **given.overrides,
+    )
+    return _fit_and_warn(panel, overrides, given)
+
+
+def fit_arrays(
+    X: ArrayLike,
+    y: ArrayLike,
+    groups: ArrayLike,
+    *,
+    time: ArrayLike | None = None,
+    names: Iterable[str] | None = None,
+    adjust: str | Iterable[str | int] = (),
+    offset: ArrayLike | None = None,
+    **options: Unpack[FitKeywords],
+) -> Fit:
+    """`fit` for arrays: X is rows × columns with no intercept, and `groups` each row's subject.
+
+    The columns are called `names`, by default x1, x2 and so on. `adjust` picks the unpenalised
+    ones, by name or by position from 0. The options are those of `fit`.
+    """
+    given = _sort_keywords(options, timed=time is not None)
+    panel = panel_from_arrays(
+        X,
+        y,
+        groups,
+        given.options,
+        time=time,
+        names=names,
+        adjust=adjust,
+        offset=offset,
+        data_options=given.data_options,
+    )
+    return _fit_and_warn(panel, align_overrides(panel, given.options, **given.overrides), given)
+
+
+def load(path: str | os.PathLike[str], *, backend: BackendName | None = None) -> Fit:
+    """Open a file that `Fit.save` wrote. Nothing is refitted, and no code in it is run.
+
+    Its targets are inferred by the backend that it was saved with, unless `backend` names another.
+    """
+    if backend is not None:
+        check_choice("backend", backend, BackendName)
+    saved = Fit(**read_fit(path))
+    if backend is None or backend == saved.backend:
+        return saved
+    note = f"This fit was saved with backend={saved.backend!r} and opened with {backend!r}."
+    state = replace(saved.state, notes=(*saved.state.notes, note))
+    return replace(saved, backend=backend, state=state)
+
+
+@dataclass(frozen=True)
+class _Given:
+    options: FitOptions
+    data_options: DataOptions
+    overrides: dict[str, Any]
+    backend: BackendName
+
+
+def _sort_keywords(keywords: Mapping[str, Any], *, timed: bool) -> _Given:
+    known = list(FitKeywords.__annotations__)
+    for name in keywords:
+        if name not in known:
+            near = get_close_matches(name, known, n=1)
+            advice = f"Did you mean {near[0]!r}?" if near else f"Use: {', '.join(known)}."
+            raise InputError(f"A fit has no option {name!r}. {advice}")
+
+    def belonging_to(record: Any) -> dict[str, Any]:
+        return {f.name: keywords[f.name] for f in fields(record) if f.name in keywords}
+
+    options, overrides = belonging_to(FitOptions), belonging_to(Overrides)
+    if options.get("corstr") is None:
+        options["corstr"] = "ar1" if timed else "exchangeable"
+    unit = options.get("lasso_folds")
+    if not (isinstance(unit, str) and unit in ("row", "subject")):
+        options.pop("lasso_folds", None)
+    backend = keywords.get("backend", DEFAULT_BACKEND)
+    check_choice("backend", backend, BackendName)
+    return _Given(
+        FitOptions(**options), DataOptions(**belonging_to(DataOptions)), overrides, backend
+    )
+
+
+def _fit_and_warn(panel: Panel, overrides: Overrides, given: _Given) -> Fit:
+    # The table's notes come first: they often explain an error that the fit then raises.
+    warn(panel.notes)
+    fitted = fit_panel(panel, given.options, overrides, given.backend)
+    warn(note for note in fitted.notes if note not in panel.notes)
+    return fitted

@@ -1,0 +1,1 @@
+"""The method in Python. It needs no R."""

@@ -13,7 +13,7 @@ from ..errors import InputError
 _EXACT_FILTER_BELOW = 100
 _REPEAT_GAP = 1e-12
 # Mean correlations closer than this are a tie, which rounding must not decide.
-_TIE_GAP = 1e-13
+_TIE_GAP = 1e-12
 _BLOCK_ENTRIES = 4_000_000
 
 

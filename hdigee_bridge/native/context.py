@@ -15,6 +15,8 @@ from .equation import Equation
 from .family import pearson_residuals, variance
 
 Shared = TypeVar("Shared")
+# A target's directions take under 2 kB a column, so this keeps about 25 MB of them.
+_RECENT_COLUMNS = 15_000
 
 
 class Fold:
@@ -49,6 +51,7 @@ class Context:
         """The subjects that inference runs on: all, unless the data were split."""
         self._lock = RLock()
         self._shared: dict[Hashable, Any] = {}
+        self._recent: dict[Hashable, Any] = {}
 
     def shared(self, key: Hashable, build: Callable[[], Shared]) -> Shared:
         """The result of `build`, which runs once for each key."""
@@ -56,6 +59,17 @@ class Context:
             if key not in self._shared:
                 self._shared[key] = build()
             return cast(Shared, self._shared[key])
+
+    def recent(self, key: Hashable, build: Callable[[], Shared]) -> Shared:
+        """Like `shared`, for a target's own work: the last few are kept for another rule."""
+        found = self._recent.get(key)
+        if found is None:
+            found = build()
+            with self._lock:
+                self._recent[key] = found
+                if len(self._recent) * self.design.z.shape[1] > _RECENT_COLUMNS:
+                    del self._recent[next(iter(self._recent))]
+        return cast(Shared, found)
 
     @property
     def equation(self) -> Equation:

@@ -39,7 +39,10 @@ def choose_lambda_prime(
     """Algorithm 1. None if no point of the grid is admissible."""
     folds = context.folds if len(grid) > 1 else []
     equations = [context.equation, *(fold.training for fold in folds)]
-    points = admissible_directions(equations, loading, grid, options.max_support, stop)
+    points = context.recent(
+        (loading.tobytes(), grid.tobytes(), options.max_support),
+        lambda: admissible_directions(equations, loading, grid, options.max_support, stop),
+    )
     if not points:
         return None
     admissible = grid[: len(points)]

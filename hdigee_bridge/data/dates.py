@@ -1,0 +1,90 @@
+"""Columns of dates, whether typed as such or written as text."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import FloatArray, IntArray
+from ..errors import InputError
+from .names import listing
+from .options import way_out
+from .table import Labels, Table
+
+_YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([T ]\d.*)?|\d{4}-\d\d")
+_YEAR_LAST = re.compile(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(,? \d.*)?")
+_MONTH_NAME = re.compile(r"(?i)(\d\d?[-. ]*)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\d")
+_NAMED_FORMATS = [
+    layout.replace("%b", month).replace("%Y", year)
+    for layout in ("%d %b %Y", "%d-%b-%Y", "%d%b%Y", "%b %d, %Y", "%b %d %Y")
+    for month in ("%b", "%B")
+    for year in ("%Y", "%y")
+] + ["%b %Y", "%B %Y"]
+_CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+_DAY = pd.Timedelta(days=1)
+_EPOCH = pd.Timestamp("1970-01-01", tz="UTC")
+
+
+def read_days(
+    table: Table, name: str, rows: IntArray, date_format: str | None = None
+) -> FloatArray | None:
+    """These rows as days (since 1970, for dates), or None if the column holds no dates."""
+    if table.dtypes[name].kind == "m":
+        return (table.frame[name].astype("timedelta64[ns]") / _DAY).to_numpy(float)[rows]
+    if table.is_numeric(name) and date_format is None:
+        return None
+    labels = table.labels(name).take(rows)
+    formats = [date_format] if date_format else _likely_formats(labels.levels)
+    if not formats:
+        return None
+    readings = [_days(labels.levels, layout) for layout in formats]
+    best = min(readings, key=lambda days: np.isnan(days).sum())
+    if np.isnan(best).any():
+        raise _unreadable(table, name, rows, labels, best)
+    for other in readings:
+        if not np.isnan(other).any() and (other != best).any():
+            raise InputError(
+                f"The dates in column {name!r}, such as {labels.levels[(other != best).argmax()]!r},"
+                " could have the day or the month first. Write them as 2024-03-31, or give their "
+                f"layout, as in {way_out('date_format', formats[0])}."
+            )
+    return labels.spread(best)
+
+
+def _likely_formats(levels: list[str]) -> list[str]:
+    for level in levels:
+        if _YEAR_FIRST.fullmatch(level):
+            return ["ISO8601"]
+        if found := _YEAR_LAST.fullmatch(level):
+            mark, year = found[1], "%Y" if len(found[2]) == 4 else "%y"
+            orders = [("%d", "%m", year), ("%m", "%d", year)]
+            if len(found[2]) == 2:
+                orders.append((year, "%m", "%d"))
+            return [mark.join(order) + clock for clock in _CLOCKS for order in orders]
+        if _MONTH_NAME.fullmatch(level):
+            known = [one for one in _NAMED_FORMATS if not np.isnan(_days([level], one)[0])]
+            if known:
+                return known
+    return []
+
+
+def _days(levels: list[str], layout: str) -> FloatArray:
+    try:
+        dates = pd.to_datetime(pd.Series(levels), format=layout, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise InputError(f"date_format={layout!r} cannot be used: {error}.") from None
+    return ((dates - _EPOCH) / _DAY).to_numpy(float)
+
+
+def _unreadable(
+    table: Table, name: str, rows: IntArray, labels: Labels, days: FloatArray
+) -> InputError:
+    texts = [level for level, day in zip(labels.levels, days, strict=True) if np.isnan(day)]
+    place = table.where(rows[np.isnan(labels.spread(days)) & (labels.codes >= 0)])
+    return InputError(
+        f"Column {name!r} should hold dates, but {listing(texts, 3)} cannot be read as one "
+        f"({place}). Write them all as 2024-03-31, or give their layout, as in "
+        f"{way_out('date_format', '%d/%m/%Y')}."
+    )

@@ -1,0 +1,136 @@
+"""Text files as records: their encoding, their separator and their quoting."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from ..errors import InputError
+from .files import Content
+from .grid import SAMPLE_RECORDS, Grid, Record
+from .names import listing
+from .options import way_out
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# On a tie the earlier one wins: commas beside tabs or semicolons are decimal commas.
+_SEPARATORS = "\t;,|"
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*')
+_SAMPLE_CHARACTERS = 2_000_000
+
+
+def text_grid(content: Content, encoding: str | None) -> Grid:
+    """The records of a CSV or TSV file, however it was saved."""
+    text, notes = _decode(content, encoding)
+    lines = io.StringIO(text.rstrip("\x1a"), newline=None) if "\r" in text else None
+    split = lines.readlines() if lines else re.findall(r".*\n|.+", text.rstrip("\x1a"))
+    declared = _DECLARED_SEPARATOR.fullmatch(split[0]) if split else None
+    if declared:
+        split[0] = "\n"
+    separator = declared[1] if declared else _find_separator(split)
+    return Grid(
+        name=content.name,
+        records=_records(split, separator, content.name),
+        separator=separator,
+        notes=notes,
+    )
+
+
+def _decode(content: Content, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    data = content.data
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(data)
+    for attempt in [known] if known else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(attempt)
+            break
+        except UnicodeError as error:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    else:
+        text = None
+    if "\x00" in text if text is not None else not known and b"\x00" in data:
+        raise InputError(
+            f"{content.name} is not a table that can be read, or is damaged. "
+            "Save it as CSV, TSV, Excel, Parquet or Arrow."
+        )
+    if text is None:
+        raise InputError(
+            f"{content.name} is not {known or 'UTF-8'} text (see line {line}). Save it as UTF-8, "
+            f"or name its encoding, as in {way_out('encoding', 'cp1250')}."
+        )
+    if known or attempt == "utf-8":
+        return text, ()
+    words = dict.fromkeys(re.findall(r"[\w -]{0,20}[^\x00-\x7f][\w-]{0,20}", text[:100_000]))
+    example = f", which gives {listing(words, 3)}" if words else ""
+    return text, (
+        f"{content.name} is not UTF-8, so it was read as Windows-1252{example}. "
+        f"If that is wrong, name its encoding, as in {way_out('encoding', 'cp1250')}.",
+    )
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    start = data[:2000]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The separator that cuts the most lines into the same number of cells."""
+    sample, size = [], 0
+    for line in islice(filter(str.strip, lines), SAMPLE_RECORDS):
+        sample.append(line)
+        size += len(line)
+        if size > _SAMPLE_CHARACTERS and len(sample) >= 10:
+            break
+    scores = {separator: _agreement(sample, separator) for separator in _SEPARATORS}
+    best = max(scores, key=lambda separator: scores[separator])
+    spaces = _agreement(sample, " ")
+    return " " if scores[best][0] < len(sample) / 2 and spaces > scores[best] else best
+
+
+def _agreement(sample: list[str], separator: str) -> tuple[int, bool]:
+    try:
+        widths = [len(cells) for cells in _reader(sample, separator)]
+    except csv.Error:
+        return 0, False
+    width, count = max(
+        Counter(width for width in widths if width > 1).items(),
+        key=lambda item: item[::-1],
+        default=(0, 0),
+    )
+    # R leaves the row names without a heading, so its first line is one cell short.
+    return count + (widths[:1] == [width - 1] and width > 2), width > 2
+
+
+def _reader(lines: list[str], separator: str, *, strict: bool = False) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _records(lines: list[str], separator: str, name: str) -> Iterator[Record]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    start = 0
+    try:
+        for cells in reader:
+            if reader.line_num > start + 1:
+                # A stray quote would swallow the lines after it without a word.
+                list(_reader(lines[start : reader.line_num], separator, strict=True))
+            yield Record(start + 1, cells)
+            start = reader.line_num
+    except csv.Error:
+        raise InputError(
+            f"Line {start + 1} of {name} opens a quotation mark that is not closed, or has a cell "
+            "of absurd length. Correct that line."
+        ) from None

@@ -1,0 +1,113 @@
+"""The outcome, coded and checked for its family."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ..arrays import FloatArray, IntArray
+from ..errors import InputError
+from ..options import Family
+from .cells import as_label
+from .names import Names, listing
+from .options import way_out
+from .table import Table, are_truth_values
+
+# Labels that name the absence of an event, wherever they fall in the alphabet.
+_NO_EVENT = re.compile(
+    r"(?i)no|n|none|false|control|controls|ctrl|healthy|normal|negative|neg|absent|alive|survived"
+    r"|(no|not|non)[-_ ].+"
+)
+
+
+def read_outcome(
+    table: Table, name: str, rows: IntArray, family: Family, event: object, notes: list[str]
+) -> tuple[FloatArray, str | None]:
+    """The outcome's numbers, and for a binomial one the label that counts as 1."""
+    if family == "binomial":
+        return _binary(table, name, rows, event, notes)
+    binomial = way_out("family", "binomial")
+    if event is not None:
+        raise InputError(f"event= (--event) belongs to {binomial}, not to family={family!r}.")
+    advice = f"For two classes, use {binomial}." if table.is_textual(name, rows) else ""
+    values = table.numbers(name, rows, advice)
+    distinct = np.unique(values)
+    if distinct.size == 1:
+        raise InputError(
+            f"The outcome {name!r} is constant: it is {as_label(values[0])} in every usable row, "
+            "so there is nothing to explain. Check that it is the right column."
+        )
+    if family == "poisson":
+        _check_counts(table, name, rows, values, notes)
+    elif distinct.size == 2:
+        notes.append(
+            f"The outcome {name!r} has only two values, but was fitted as gaussian. "
+            f"For log odds ratios, use {binomial}."
+        )
+    return values, None
+
+
+def _check_counts(
+    table: Table, name: str, rows: IntArray, values: FloatArray, notes: list[str]
+) -> None:
+    if (values < 0).any():
+        raise InputError(
+            f"The outcome {name!r} has negative values ({table.where(rows[values < 0])}), which "
+            f"counts cannot be. Correct them, or use {way_out('family', 'gaussian')}."
+        )
+    fractional = values != np.floor(values)
+    if fractional.any():
+        notes.append(
+            f"The outcome {name!r} was fitted as counts, but is not always a whole number "
+            f"({table.where(rows[fractional])}). For a rate, give the count, with the log of the "
+            "exposure as offset= (--offset)."
+        )
+
+
+def _binary(
+    table: Table, name: str, rows: IntArray, event: object, notes: list[str]
+) -> tuple[FloatArray, str]:
+    codes, classes = _classes(table, name, rows)
+    if len(classes) == 1:
+        raise InputError(
+            f"The outcome {name!r} has one class only ({classes[0]!r}) in the usable rows, and "
+            "family='binomial' needs two. Check that it is the right column."
+        )
+    if len(classes) > 2:
+        rarest = int(np.bincount(codes).argmin())
+        raise InputError(
+            f"The outcome {name!r} has {len(classes):,} classes ({listing(classes)}), and "
+            f"family='binomial' needs two. The rarest is {classes[rarest]!r} "
+            f"({table.where(rows[codes == rarest])}). Recode it to two classes, or choose "
+            "another family= (--family)."
+        )
+    if event is not None:
+        chosen = classes.index(Names(classes).match(_event_label(event, classes), "outcome class"))
+    else:
+        absent = [bool(_NO_EVENT.fullmatch(label)) for label in classes]
+        chosen = 0 if absent == [False, True] and not table.is_ordered(name) else 1
+        if classes != ["0", "1"] and not are_truth_values(classes):
+            notes.append(
+                f"The event is {name} = {classes[chosen]!r}, against {classes[1 - chosen]!r}. "
+                f"For the reverse, use {way_out('event', classes[1 - chosen])}."
+            )
+    return (codes == chosen).astype(float), classes[chosen]
+
+
+def _classes(table: Table, name: str, rows: IntArray) -> tuple[IntArray, list[str]]:
+    """Each row's class. Numbers and truth values rise; labels keep their own order."""
+    labels = table.labels(name).take(rows)
+    if table.is_ordered(name) or np.isnan(table.level_numbers(labels.levels)).any():
+        if not table.is_numeric(name):
+            return labels.codes, labels.levels
+    values, codes = np.unique(table.numbers(name, rows), return_inverse=True)
+    shown = values.astype(bool) if are_truth_values(labels.levels) else values
+    return codes, [as_label(value) for value in shown]
+
+
+def _event_label(event: object, classes: list[str]) -> str:
+    label = as_label(event)
+    synonyms = {"0": "False", "1": "True", "false": "0", "true": "1"}
+    other = synonyms.get(label.lower())
+    return other if label not in classes and other in classes and other else label

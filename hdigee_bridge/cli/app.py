@@ -9,10 +9,14 @@ import typer
 
 from .._version import __version__
 from .console import show, tell
+from .demo import demo
+from .fit import fit
 from .groups import with_groups
 from .guard import BAD_INPUT, INTERRUPTED, guarded
+from .olink import olink
+from .predict import predict
 
-COMMANDS: dict[str, Callable[..., Any]] = {}
+COMMANDS: list[Callable[..., Any]] = [fit, predict, olink, demo]
 
 # typer does not export this class, and keeps it in different places in different versions.
 _UsageError: Any = typer.BadParameter.__base__
@@ -34,7 +38,7 @@ def _root(
 ) -> None:
     """Confidence intervals for high-dimensional GEE: many features, repeated measurements.
 
-    Start with `hdigee demo`.
+    Start with: hdigee demo
     """
 
 
@@ -47,8 +51,8 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["--help", "-h"]},
     )
     app.callback()(_root)
-    for name, command in COMMANDS.items():
-        app.command(name)(guarded(with_groups(command)))
+    for command in COMMANDS:
+        app.command()(guarded(with_groups(command)))
     return app
 
 

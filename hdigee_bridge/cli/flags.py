@@ -45,6 +45,11 @@ def option(metavar: str | None, text: str, *names: str, panel: str | None = None
     )
 
 
+def switch(name: str, text: str, *, panel: str | None = None) -> Any:
+    """A flag that takes no value. The blank keeps typer from showing one in the help."""
+    return option(" ", text, name, panel=panel)
+
+
 def choice(choices: Any, text: str, *, panel: str | None = None) -> Any:
     """A flag that takes one value of a `Literal` type. The library checks it."""
     *first, last = get_args(choices)
@@ -74,7 +79,7 @@ Out = Annotated[
 ]
 Report = Annotated[Path | None, option("FILE.html", "Write a self-contained report.", panel=OUTPUT)]
 Jobs = Annotated[int | None, option("N", "Threads. Default: every core.", panel=RUNNING)]
-Quiet = Annotated[bool, option(None, "Show no progress.", "--quiet", panel=RUNNING)]
+Quiet = Annotated[bool, switch("--quiet", "Show no progress.", panel=RUNNING)]
 Seed = Annotated[int | None, option("N", "The random seed. Default: 1.", panel=MODEL)]
 Backend = Annotated[str | None, choice(BackendName, "Default: native.", panel=MODEL)]
 
@@ -202,7 +207,7 @@ class WorkFlags:
     quiet: Quiet = False
 
     def __post_init__(self) -> None:
-        if self.jobs is not None:
+        if self.jobs not in (None, -1):
             check_integer("--jobs", self.jobs, 1)
 
     @contextmanager
@@ -214,7 +219,19 @@ class WorkFlags:
         if self.scheduler is None:
             yield keywords
             return
-        from ..cluster import connect
-
-        with connect(self.scheduler) as client:
+        with _connect(self.scheduler) as client:
             yield keywords | {"client": client}
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install this package's extra [dask].") from None
+    try:
+        return Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r} ({error}). Give the address that "
+            "`dask scheduler` printed, such as tcp://HOST:8786."
+        ) from None

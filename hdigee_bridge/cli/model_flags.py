@@ -7,7 +7,18 @@ from typing import Annotated, Any
 from ..data.options import Gaps
 from ..errors import InputError
 from ..options import Corstr, Family, Lag
-from .flags import COLUMNS, MODEL, OVERRIDES, READING, FileFlags, Seed, choice, given, option
+from .flags import (
+    COLUMNS,
+    MODEL,
+    OVERRIDES,
+    READING,
+    FileFlags,
+    Seed,
+    choice,
+    given,
+    option,
+    switch,
+)
 from .parsing import split_names
 
 
@@ -45,7 +56,7 @@ class ModelFlags:
     ] = None
     split: Annotated[
         bool,
-        option(None, "Fit on half the subjects, and infer on the rest.", "--split", panel=MODEL),
+        switch("--split", "Fit on half the subjects, and infer on the rest.", panel=MODEL),
     ] = False
     seed: Seed = None
 

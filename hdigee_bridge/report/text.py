@@ -1,13 +1,17 @@
 """Tables for a terminal, in which a user's names are never taken for markup."""
 
+import io
 from numbers import Integral, Real
 
 import pandas as pd
 from rich import box
+from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from .wording import MISSING, number, printable
+
+_UNBOUNDED = 10_000
 
 
 def cell(value: object) -> str:
@@ -28,3 +32,12 @@ def frame_table(frame: pd.DataFrame) -> Table:
     for row in frame.itertuples(index=False):
         table.add_row(*(Text(cell(value)) for value in row))
     return table
+
+
+def frame_text(frame: pd.DataFrame) -> str:
+    """`frame_table` as plain text, one line a row however wide that is."""
+    page = io.StringIO()
+    table = frame_table(frame)
+    table.collapse_padding = True
+    Console(file=page, width=_UNBOUNDED, color_system=None, force_jupyter=False).print(table)
+    return "\n".join(f"  {line}".rstrip() for line in page.getvalue().splitlines())

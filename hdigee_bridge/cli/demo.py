@@ -1,0 +1,61 @@
+"""`hdigee demo`: the whole method on a simulated study, where the truth is known."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import hdigee_bridge as hd
+
+from .console import show
+from .flags import Report, option
+from .outputs import check_outputs
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_STUDY = {"subjects": 100, "visits": (3, 5), "features": 100, "signals": 5, "effect": 0.4}
+
+
+def demo(
+    *,
+    seed: Annotated[int, option("N", "Draw another study. Default: 1.")] = 1,
+    report: Report = None,
+) -> None:
+    """Analyse a simulated study, and print the findings beside the truth. Needs no R."""
+    from ..report.scales import FINDING, by_evidence
+    from ..report.text import frame_text
+
+    check_outputs([], report=report)
+    study = hd.simulate(seed=seed, **_STUDY)  # type: ignore[arg-type]
+    fit = hd.fit(study.data, **study.roles)
+    result = fit.infer()
+    if report is not None:
+        result.report(report)
+
+    table = by_evidence(result.table)
+    table = table.assign(truth=table["term"].map(study.truth), found=table["q_value"] < FINDING)
+    show(f"A simulated study, in which {len(study.signals)} features have an effect.\n\n{fit!r}\n")
+    show(f"The findings at q < {FINDING}, and any effect that was missed")
+    show(frame_text(_beside_truth(table)))
+    show(f"\n{_verdict(table)}")
+    show("\nOn your own table: hdigee fit FILE --outcome Y --subject ID --time T --out results.csv")
+
+
+def _beside_truth(table: "pd.DataFrame") -> "pd.DataFrame":
+    rows = table[table["found"] | (table["truth"] != 0)]
+    verdict = rows["found"].map({True: "found", False: "missed"}).where(rows["truth"] != 0, "false")
+    columns = ["term", "truth", "initial", "estimate", "conf_low", "conf_high", "q_value"]
+    return rows[columns].rename(columns={"initial": "lasso"}).assign(verdict=verdict)
+
+
+def _verdict(table: "pd.DataFrame") -> str:
+    real = table["truth"] != 0
+    covered = table["truth"].between(table["conf_low"], table["conf_high"])
+    lasso, debiased = (
+        (table[name] - table["truth"])[real].mean() for name in ("initial", "estimate")
+    )
+    return (
+        f"Found {(table['found'] & real).sum()} of the {real.sum()} effects, and "
+        f"{(table['found'] & ~real).sum()} of the {(~real).sum()} features that have none.\n"
+        f"{covered.sum()} of the {len(table)} intervals (95%) hold the truth.\n"
+        f"The mean error on the effects is {lasso:+.3f} for the lasso, "
+        f"and {debiased:+.3f} once de-biased."
+    )

@@ -1,0 +1,93 @@
+"""`hdigee fit`: from a table to estimates, intervals and q-values."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import hdigee_bridge as hd
+
+from ..errors import InputError
+from .console import show
+from .flags import (
+    OUTPUT,
+    Backend,
+    DataFile,
+    InferenceFlags,
+    Out,
+    Report,
+    TargetFlags,
+    WorkFlags,
+    given,
+    option,
+    switch,
+)
+from .further import FurtherFlags
+from .model_flags import ModelFlags
+from .outputs import check_outputs, deliver
+
+if TYPE_CHECKING:
+    from ..model import Fit
+
+
+def fit(
+    *,
+    file: DataFile,
+    model: ModelFlags,
+    backend: Backend = None,
+    targets: TargetFlags,
+    inference: InferenceFlags,
+    further: FurtherFlags,
+    out: Out = None,
+    report: Report = None,
+    save: Annotated[
+        Path | None, option("FILE", "Save the fit, for predict. It holds the data.", panel=OUTPUT)
+    ] = None,
+    export: Annotated[
+        Path | None,
+        option("DIR", "Write a folder with which an R user reruns the analysis.", panel=OUTPUT),
+    ] = None,
+    fit_only: Annotated[
+        bool, switch("--fit-only", "Stop after the lasso, as for --save alone.", panel=OUTPUT)
+    ] = False,
+    work: WorkFlags,
+) -> None:
+    """Fit a table, and give each feature an estimate, an interval and a q-value.
+
+    Example: hdigee fit study.csv --outcome y --subject id --time day --out results.csv
+    """
+    asked = targets != TargetFlags() or inference != InferenceFlags() or further != FurtherFlags()
+    if fit_only and (asked or out or report or export):
+        raise InputError(
+            "--fit-only estimates no target, so it takes no flag about targets, inference or "
+            "their outputs. Leave out one or the other."
+        )
+    further.check(model.family)
+    check_outputs([file, *model.inputs()], out=out, report=report, save=save)
+    if export is not None:
+        from ..handover.export import check_folder
+
+        check_folder(export)
+
+    with work.keywords() as running:
+        fitted = hd.fit(file, **model.keywords(), **given(backend=backend))
+        if fit_only:
+            _save(fitted, save)
+            show(repr(fitted))
+            return
+        names = [*fitted.panel.names, *fitted.panel.schema.adjust]
+        terms, contrasts = targets.term_names(names), targets.contrasts()
+        keywords = {"per": targets.per} | inference.keywords() | running
+        tests = further.tests(fitted, names, keywords)
+        if contrasts:
+            result = fitted.infer(terms or [], contrasts=contrasts, **keywords)
+        else:
+            result = fitted.infer(terms, **keywords)
+        table = further.table(result, scan=not (terms or contrasts), work=running)
+    _save(fitted, save)
+    if export is not None:
+        result.export(export)
+    deliver(result, out=out, report=report, table=table, tests=tests)
+
+
+def _save(fitted: "Fit", path: Path | None) -> None:
+    if path is not None:
+        fitted.save(path)

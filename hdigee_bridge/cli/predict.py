@@ -1,0 +1,62 @@
+"""`hdigee predict`: risk scores for new rows, from a saved fit."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hdigee_bridge as hd
+
+from ..data.options import Missing, Scale
+from ..options import BackendName
+from .flags import (
+    RUNNING,
+    DataFile,
+    FileFlags,
+    InferenceFlags,
+    Out,
+    Report,
+    WorkFlags,
+    choice,
+    given,
+    option,
+)
+from .outputs import check_outputs, deliver
+
+_ROWS = "New rows"
+
+
+def predict(
+    *,
+    model: Annotated[
+        Path,
+        typer.Argument(metavar="MODEL", help="A file from hdigee fit --save.", show_default=False),
+    ],
+    file: DataFile,
+    id: Annotated[str | None, option("COLUMN", "Label the rows by this.", panel=_ROWS)] = None,
+    missing: Annotated[
+        str | None,
+        choice(Missing, "mean holds what is absent at its training mean.", panel=_ROWS),
+    ] = None,
+    scale: Annotated[
+        str | None, choice(Scale, "own z-scores the new cohort on itself.", panel=_ROWS)
+    ] = None,
+    inference: InferenceFlags,
+    out: Out = None,
+    report: Report = None,
+    reading: FileFlags,
+    backend: Annotated[
+        str | None, choice(BackendName, "Default: the one that made the fit.", panel=RUNNING)
+    ] = None,
+    work: WorkFlags,
+) -> None:
+    """Give each row of a new table a risk score with an interval, from a saved fit.
+
+    Example: hdigee predict study.hdigee new.csv --id sample --out scores.csv
+    """
+    check_outputs([model, file], out=out, report=report)
+    fitted = hd.load(model, **given(backend=backend))
+    rows = given(id=id, missing=missing, scale=scale) | reading.keywords()
+    with work.keywords() as running:
+        result = fitted.predict(file, **rows, **inference.keywords(), **running)
+    deliver(result, out=out, report=report)

@@ -1,0 +1,185 @@
+"""What a summary says about a fit and a result, apart from how it is laid out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..options import InferOptions
+from .scales import (
+    FINDING,
+    LINKS,
+    METHOD_NAMES,
+    RESPONSES,
+    by_evidence,
+    interval_name,
+    scale_name,
+    uses_storey,
+)
+from .wording import count, number
+
+if TYPE_CHECKING:
+    from ..model import Fit
+    from ..results import Result
+
+TOP_ROWS = 10
+_MOST_VISITS_SHOWN = 4
+_COLUMNS = ["term", "initial", "estimate", "std_error", "conf_low", "conf_high"]
+
+Facts = list[tuple[str, str]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Summary:
+    """A few labelled facts, perhaps the head of a table, and the warnings."""
+
+    title: str
+    facts: Facts
+    notes: tuple[str, ...]
+    caption: str = ""
+    table: pd.DataFrame | None = None
+
+
+def summarise_fit(fit: Fit) -> Summary:
+    """The data, the model and the initial estimates."""
+    title = f"GEE fit of {fit.panel.schema.outcome}"
+    return Summary(title=title, facts=_fit_facts(fit), notes=tuple(fit.notes))
+
+
+def summarise_result(result: Result, rows: int | None = TOP_ROWS) -> Summary:
+    """The fit's facts, the method's, and at most `rows` rows of the table."""
+    table, fit = result.table, result.fit
+    scores = result.kind == "score"
+    caption = f"{scale_name(result).capitalize().replace(' sd', ' SD')}, {interval_name(result)}"
+    if rows is not None and len(table) > rows:
+        caption += f": the {'first' if scores else 'strongest'} {rows} of {len(table):,}"
+    if not scores and len(table) > TOP_ROWS:
+        table = by_evidence(table)
+    columns = _COLUMNS + (["p_value", "q_value"] if not scores else [])
+    head = table.iloc[:rows]
+    shown = head[columns]
+    if scores and fit.options.family != "gaussian":
+        name = RESPONSES[fit.options.family].lower().replace(" ", "_")
+        shown = shown.assign(**{name: head["estimate_response"]})
+    if (head["status"] != "ok").any():
+        shown = shown.assign(status=head["status"])
+    return Summary(
+        title=f"{'Risk scores' if scores else 'Inference'} for {fit.panel.schema.outcome}",
+        facts=[*_fit_facts(fit), ("Method", _method(result.options)), ("Targets", _tally(result))],
+        notes=tuple(dict.fromkeys([*fit.notes, *result.notes])),
+        caption=caption,
+        table=shown,
+    )
+
+
+def filtered_count(fit: Fit) -> int:
+    """How many features the correlation filter removed."""
+    return len(fit.panel.names) - len(fit.state.kept) - int((fit.state.repeats >= 0).sum())
+
+
+def selected_count(fit: Fit) -> int:
+    """How many features have a non-zero initial coefficient."""
+    return int(np.count_nonzero(fit.initial[fit.features]))
+
+
+def _fit_facts(fit: Fit) -> Facts:
+    schema = fit.panel.schema
+    facts = [("Outcome", _outcome(fit)), ("Data", _data(fit))]
+    if schema.adjust:
+        facts.append(("Adjusted for", ", ".join(schema.adjust)))
+    facts += [("Features", _features(fit)), ("Lasso", _lasso(fit))]
+    facts.append(("Correlation", _correlation(fit)))
+    if fit.options.split:
+        first = int(fit.state.first_half.sum())
+        rest = len(fit.panel.subject_ids) - first
+        facts.append(("Split", f"{count(first, 'subject')} for the lasso, {rest:,} for inference"))
+    facts.append(("Backend", f"{fit.backend}, seed {fit.options.seed}"))
+    return facts
+
+
+def _outcome(fit: Fit) -> str:
+    schema, family = fit.panel.schema, fit.options.family
+    text = f"{family}, {LINKS[family]} link"
+    if family == "binomial":
+        events = count(int(fit.panel.outcome.sum()), "row")
+        text += f"; the event is {schema.outcome} = {schema.event or 1} ({events})"
+    return text if schema.offset is None else f"{text}; offset {schema.offset}"
+
+
+def _data(fit: Fit) -> str:
+    sizes = np.bincount(fit.panel.subject)
+    each = str(sizes.max()) if sizes.min() == sizes.max() else f"{sizes.min()} to {sizes.max()}"
+    text = f"{count(len(sizes), 'subject')}, {count(int(sizes.sum()), 'row')} ({each} each)"
+    dropped = fit.panel.schema.dropped_rows
+    return f"{text}; {count(dropped, 'row')} dropped" if dropped else text
+
+
+def _features(fit: Fit) -> str:
+    repeats = int((fit.state.repeats[fit.panel.adjust_count :] >= 0).sum())
+    parts = [f"{len(fit.features):,} kept"]
+    if filtered := filtered_count(fit):
+        parts.append(f"{filtered:,} dropped for correlation above {fit.options.max_correlation:g}")
+    if repeats:
+        parts.append(f"{repeats:,} dropped for repeating another")
+    if left_out := len(fit.panel.schema.left_out):
+        parts.append(f"{count(left_out, 'column')} left out")
+    return ", ".join(parts)
+
+
+def _lasso(fit: Fit) -> str:
+    source = "cross-validated" if fit.options.lambda_ is None else "given"
+    penalty = f"λ = {number(fit.lambda_)} ({source})"
+    selected = count(selected_count(fit), "feature")
+    if fit.overrides.initial is not None:
+        return f"replaced by a given estimate with {selected}; {penalty}"
+    return f"{selected} selected at {penalty}"
+
+
+def _correlation(fit: Fit) -> str:
+    value = fit.state.correlation
+    given = fit.overrides.working_correlation is not None
+    if value.ndim == 0 and fit.options.corstr == "independence":
+        return "independence"
+    if value.ndim == 0:
+        lag = "" if fit.options.lag == "visit" else f", lag by {fit.options.lag}"
+        return f"{fit.options.corstr}, α = {value:.3f}{' (given)' if given else ''}{lag}"
+    name = "a given matrix" if given else fit.options.corstr
+    first, second = np.triu_indices(len(value), 1)
+    pairs = value[first, second]
+    if not pairs.size:
+        return f"{name}, with one visit"
+    if len(value) > _MOST_VISITS_SHOWN:
+        return f"{name} over {len(value)} visits, from {pairs.min():.2f} to {pairs.max():.2f}"
+    entries = (
+        f"r({i + 1},{j + 1}) = {value[i, j]:.2f}" for i, j in zip(first, second, strict=True)
+    )
+    return f"{name}: {', '.join(entries)}"
+
+
+def _method(options: InferOptions) -> str:
+    parts = [METHOD_NAMES[options.method]]
+    if options.method in ("hdigee", "hdee"):
+        grid = options.lambda_prime
+        rule = "the 3-SE rule" if options.rule == "3se" else "the least criterion"
+        parts.append(f"λ′ = {grid[0]:g}" if grid and len(grid) == 1 else f"λ′ by {rule}")
+    if options.variance == "corrected":
+        parts.append("corrected variance")
+    if options.alternative != "two-sided" or options.null != 0:
+        sign = {"two-sided": "≠", "greater": ">", "less": "<"}[options.alternative]
+        parts.append(f"testing for {sign} {options.null:g}")
+    return ", ".join(parts)
+
+
+def _tally(result: Result) -> str:
+    table = result.table
+    parts = [f"{len(table):,}"]
+    if result.kind != "score":
+        kind = "Storey" if uses_storey(result) else "Benjamini–Hochberg"
+        parts[0] += f", of which {(table['q_value'] < FINDING).sum():,} at q < {FINDING} ({kind})"
+    for status in ("weak", "failed"):
+        if amount := int((table["status"] == status).sum()):
+            parts.append(f"{amount:,} {status}")
+    return "; ".join(parts)

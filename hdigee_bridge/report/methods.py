@@ -1,0 +1,219 @@
+"""A paragraph of methods for a paper. Each sentence follows from what the run really used."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._version import __version__
+from ..options import InferOptions
+from .facts import filtered_count, selected_count
+from .scales import LINKS, uses_storey
+from .wording import count, number, percent
+
+if TYPE_CHECKING:
+    from ..model import Fit
+    from ..results import Result
+
+CITATION = (
+    "Xia L and Shojaie A. Inference for linear functionals of high-dimensional longitudinal "
+    "proteomics data using generalized estimating equations."
+)
+
+_STRUCTURES = {
+    "independence": "an independence",
+    "exchangeable": "an exchangeable",
+    "ar1": "a first-order autoregressive",
+    "unstructured": "an unstructured",
+}
+_LAGS = {
+    "visit": "",
+    "order": ", taking each subject's rows as consecutive visits",
+    "time": ", with differences of time as lags",
+}
+
+
+def methods_paragraph(result: Result) -> str:
+    """The data, the model, the estimator, the tests and the software, in the past tense."""
+    fit = result.fit
+    sentences = [
+        _data(fit),
+        _features(fit),
+        _model(fit),
+        _split(fit),
+        _initial(fit),
+        _estimator(result),
+        _targets(result),
+        _tests(result),
+        _troubles(result),
+        _software(result),
+    ]
+    return " ".join(sentence for sentence in sentences if sentence)
+
+
+def _joined(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _data(fit: Fit) -> str:
+    panel = fit.panel
+    text = f"We analysed {count(len(panel.outcome), 'observation')} from "
+    text += count(len(panel.subject_ids), "subject")
+    if panel.schema.dropped_rows:
+        text += f", after removing {count(panel.schema.dropped_rows, 'row')} with missing values"
+    return f"{text}."
+
+
+def _features(fit: Fit) -> str:
+    kept = len(fit.features)
+    if fit.options.max_correlation is None:
+        return f"The model held {count(kept, 'feature')}, standardised to unit variance."
+    return (
+        f"A filter on absolute pairwise correlations above {fit.options.max_correlation:g} removed "
+        f"{count(filtered_count(fit), 'feature')}; the model held the remaining {kept:,}, "
+        "standardised to unit variance."
+    )
+
+
+def _model(fit: Fit) -> str:
+    schema, family = fit.panel.schema, fit.options.family
+    outcome = schema.outcome
+    if family == "binomial":
+        outcome = f"the probability that {outcome} = {schema.event or 1}"
+    variance = "binomial" if family == "binomial" else family.capitalize()
+    text = (
+        f"We modelled {outcome} by generalized estimating equations ({variance} variance, "
+        f"{LINKS[family]} link) with {_correlation(fit)}"
+    )
+    if schema.adjust:
+        text += f", adjusting without penalty for {_joined(list(schema.adjust))}"
+    if schema.offset is not None:
+        text += f", with {schema.offset} as an offset"
+    return f"{text}."
+
+
+def _correlation(fit: Fit) -> str:
+    value, corstr = fit.state.correlation, fit.options.corstr
+    given = fit.overrides.working_correlation is not None
+    if given and value.ndim:
+        return "a working correlation matrix that was fixed in advance"
+    text = f"{_STRUCTURES[corstr]} working correlation"
+    if corstr in ("ar1", "exchangeable"):
+        source = "fixed at" if given else "estimated from the initial fit as"
+        text += f" ({source} α = {value:.2f})"
+    return text + (_LAGS[fit.options.lag] if corstr in ("ar1", "unstructured") else "")
+
+
+def _split(fit: Fit) -> str:
+    if not fit.options.split:
+        return ""
+    first = int(fit.state.first_half.sum())
+    return (
+        f"The subjects were split at random: {first:,} for the initial fit, and the other "
+        f"{len(fit.panel.subject_ids) - first:,} for inference."
+    )
+
+
+def _initial(fit: Fit) -> str:
+    selected = count(selected_count(fit), "feature")
+    if fit.overrides.initial is not None:
+        return f"The initial estimate, with {selected}, was supplied."
+    penalty = "fixed in advance"
+    if fit.options.lambda_ is None:
+        over = "supplied folds" if fit.overrides.lasso_folds is not None else ""
+        over = over or ("observations" if fit.options.lasso_folds == "row" else "subjects")
+        penalty = f"chosen by {fit.state.lasso_folds.max()}-fold cross-validation over {over}"
+    return (
+        f"The initial estimate was the lasso under working independence, which selected {selected} "
+        f"at a penalty {penalty} (λ = {number(fit.lambda_)})."
+    )
+
+
+def _estimator(result: Result) -> str:
+    options = result.options
+    if options.method == "refit":
+        return (
+            "Estimates came from the package's refit method, which is not the published one: "
+            "it refits the estimating equations on the features that a non-convex penalty "
+            "selects, and then takes a one-step correction along a sparse projection direction. "
+            "Standard errors came from a leverage-corrected sandwich estimator."
+        )
+    if options.method == "qdif":
+        return (
+            "Each coefficient was estimated by a quadratic decorrelated inference function (QDIF; "
+            "after Fang, Ning and Li, 2020), with that method's standard error."
+        )
+    name = (
+        "the one-step projected estimating equations of Xia and Shojaie (HDIGEE)"
+        if options.method == "hdigee"
+        else "a projected estimating equation in one coefficient (HDEE, as Xia and Shojaie give it)"
+    )
+    variance = "the sandwich estimator"
+    if options.variance == "corrected":
+        variance += (
+            ", corrected for leverage and for the lasso's own variability, which the published "
+            "method does not do"
+        )
+    return (
+        f"We de-biased each target by {name}. {_tuning(result.fit, options)} "
+        f"Standard errors came from {variance}."
+    )
+
+
+def _tuning(fit: Fit, options: InferOptions) -> str:
+    lead = "The tolerance λ′ of the projection direction was"
+    grid = options.lambda_prime
+    if grid is not None and len(grid) == 1:
+        return f"{lead} fixed at {grid[0]:g}."
+    among = "" if grid is None else f" among {len(grid)} values from {grid[-1]:g} to {grid[0]:g}"
+    rule = "the three-standard-error rule" if options.rule == "3se" else "the least criterion"
+    folds = f"{fit.state.direction_folds.max()}-fold cross-validation over subjects"
+    return f"{lead} chosen for each target{among} by {folds}, with {rule}."
+
+
+def _targets(result: Result) -> str:
+    if result.kind == "score":
+        text = "A risk score is the linear predictor of a new observation"
+        if result.fit.options.family != "gaussian":
+            text += "; its limits were carried to the response scale by the inverse link"
+        return f"{text}."
+    step = "standard deviation" if result.per == "sd" else "unit"
+    return f"Coefficients are per {step} of each covariate."
+
+
+def _tests(result: Result) -> str:
+    options = result.options
+    student = any(np.isfinite(each.degrees_of_freedom) for each in result.estimates)
+    basis = "Student's t distribution" if student else "the normal approximation"
+    sides = "two-sided" if options.alternative == "two-sided" else "one-sided"
+    intervals = f"{sides.capitalize()} {percent(options.level)} confidence intervals"
+    if result.kind == "score":
+        return f"{intervals} used {basis}."
+    relation = {"two-sided": "other than", "greater": "above", "less": "below"}[options.alternative]
+    fdr = "Storey's q-values" if uses_storey(result) else "the Benjamini–Hochberg procedure"
+    tested = int(result.table["p_value"].notna().sum())
+    text = f"{intervals}, and tests for a value {relation} {options.null:g}, used {basis}."
+    if tested > 1:
+        text += f" The false discovery rate over {tested:,} tests was controlled by {fdr}."
+    return text
+
+
+def _troubles(result: Result) -> str:
+    status = result.table["status"]
+    parts = []
+    if failed := int((status == "failed").sum()):
+        parts.append(f"{failed:,} could not be estimated")
+    if weak := int((status == "weak").sum()):
+        parts.append(f"{weak:,} may retain much of the lasso's bias")
+    return f"Of {count(len(status), 'target')}, {_joined(parts)}." if parts else ""
+
+
+def _software(result: Result) -> str:
+    backend = "its native backend"
+    if result.backend == "r":
+        backend = "its R backend, on glmnet, geepack and Rglpk"
+    return (
+        f"We used hdigee-bridge {__version__}, an independent implementation, with {backend} "
+        f"and random seed {result.seed}."
+    )

@@ -1,0 +1,98 @@
+"""The plots that suit a result, each with its caption, as images to embed in a page."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from . import plots
+from .plots.findings import FOREST_ROWS, forest_size
+from .scales import FINDING
+
+if TYPE_CHECKING:
+    from ..results import Result
+
+_SIZE = (6.4, 4.2)
+_FEWEST_FOR_VOLCANO = 10
+# Text is left to the browser, whose fonts cover every script; the salt makes the file repeatable.
+_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "hdigee"}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A plot as a data URL."""
+
+    title: str
+    caption: str
+    source: str
+
+
+def finding_pictures(result: Result) -> list[Picture]:
+    """The plots of the estimates themselves."""
+    if result.kind == "score":
+        draw = partial(plots.scores, result)
+        pictures = _picture("Risk scores", "Each row's linear predictor, with its interval.", draw)
+        if result.fit.options.family != "gaussian":
+            caption = "The same scores and intervals, through the inverse link."
+            pictures += _picture("On the response scale", caption, partial(draw, response=True))
+        return pictures
+    rows = len(result.table)
+    size = forest_size(min(rows, FOREST_ROWS))
+    which = f"The {FOREST_ROWS} strongest targets" if rows > FOREST_ROWS else "Each target"
+    caption = f"{which}, beside the lasso's estimate, which is shrunk toward zero."
+    pictures = _picture("Forest plot", caption, partial(plots.forest, result), size)
+    if rows < _FEWEST_FOR_VOLCANO:
+        return pictures
+    caption = f"Targets above the dashed line have a q-value under {FINDING}."
+    size = (size[0], max(size[1], _SIZE[1]))
+    return _picture("Volcano plot", caption, partial(plots.volcano, result), size) + pictures
+
+
+def diagnostic_pictures(result: Result) -> list[Picture]:
+    """The plots of the tuning and of the samples."""
+    return [
+        *_picture(
+            "Choice of λ",
+            "The lasso's penalty has the least cross-validated loss.",
+            partial(plots.lasso_cv, result.fit),
+        ),
+        *_picture(
+            "Choice of λ′",
+            "For the target with the least p-value. A smaller λ′ removes more of the lasso's "
+            "bias, and widens the interval.",
+            partial(plots.criterion, result),
+        ),
+        *_picture(
+            "Samples",
+            "The fitted rows on the first two principal components of the z-scored features. "
+            "Stray points or clusters can show a bad sample or a batch effect.",
+            partial(plots.pca, result.fit),
+        ),
+    ]
+
+
+def _picture(
+    title: str, caption: str, draw: Callable[..., object], size: tuple[float, float] = _SIZE
+) -> list[Picture]:
+    """The picture, or none where the plot does not apply, as when λ was not cross-validated."""
+    image = io.BytesIO()
+    # The user's own style, perhaps dark or set in TeX, is for their figures and not for this page.
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Figure(figsize=size, layout="constrained")
+        try:
+            draw(ax=figure.subplots())
+        except InputError:
+            return []
+        figure.savefig(image, format="svg", dpi=200, metadata={"Date": None})
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return [Picture(title, caption, f"data:image/svg+xml;base64,{encoded}")]

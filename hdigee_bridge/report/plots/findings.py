@@ -1,0 +1,123 @@
+"""Plots of coefficients and contrasts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from ...data.names import Names
+from ...errors import InputError
+from ...options import check_integer, check_number
+from ..labels import place_labels
+from ..scales import FINDING, METHOD_NAMES, by_evidence, interval_name, scale_name
+from ..style import BLUE, GREY, INK, MANY_POINTS, ORANGE, legend, new_axes, plain, reference_line
+from .intervals import draw_intervals
+
+if TYPE_CHECKING:
+    from ...results import Result
+
+FOREST_ROWS = 20
+_LEAST_Q = 1e-300
+
+
+def volcano(
+    result: Result, *, threshold: float = FINDING, labels: int = 20, ax: Axes | None = None
+) -> Axes:
+    """Each estimate against −log₁₀ of its q-value.
+
+    Targets with a q-value under `threshold` are coloured by their sign, and the strongest `labels`
+    of them are named. Failed targets are left out. Use `per="sd"` to put features on one scale.
+    """
+    threshold = check_number("threshold", threshold, 0, 1, "(]")
+    labels = check_integer("labels", labels, 0)
+    table = by_evidence(result.table).dropna(subset="q_value")
+    if table.empty:
+        raise InputError("Every target failed, so there is nothing to plot. See result.table.")
+    points = np.column_stack([table["estimate"], -np.log10(table["q_value"].clip(lower=_LEAST_Q))])
+    found = (table["q_value"] < threshold).to_numpy()
+    above = points[:, 0] > result.options.null
+
+    ax = new_axes(ax, (6.4, 4.8))
+    null = result.options.null
+    rising, falling = ("Positive", "Negative") if null == 0 else (f"> {null:g}", f"< {null:g}")
+    entries: list[tuple[Artist, str]] = []
+    for rows, label, look in (
+        (found & ~above, falling, {"color": BLUE, "marker": "v", "s": 30}),
+        (found & above, rising, {"color": ORANGE, "marker": "^", "s": 30}),
+        (~found, f"q ≥ {threshold:g}", {"color": GREY, "s": 11, "alpha": 0.7}),
+    ):
+        if rows.any():
+            entries.append((_scatter(ax, points[rows], look), f"{label} ({rows.sum():,})"))
+    cut = -np.log10(threshold)
+    line = ax.axhline(cut, color=INK, linewidth=0.7, linestyle=(0, (4, 3)), zorder=1)
+    legend(ax, [*entries, (line, f"q = {threshold:g}")])
+    reference_line(ax, x=null)
+
+    reach = 1.3 * np.abs(points[:, 0] - null).max() or 1.0
+    top = max(points[:, 1].max(), cut, 0.1)
+    ax.set(xlim=(null - reach, null + reach), ylim=(-0.02 * top, 1.1 * top))
+    ax.set(xlabel=f"Estimate ({scale_name(result)})", ylabel="−log₁₀ q-value")
+    named = np.flatnonzero(found)[:labels]
+    place_labels(ax, [plain(term) for term in table["term"].iloc[named]], points[named], points)
+    return ax
+
+
+def _scatter(ax: Axes, points: np.ndarray, look: dict[str, Any]) -> Artist:
+    return ax.scatter(*points.T, linewidths=0, rasterized=len(points) > MANY_POINTS, **look)
+
+
+def forest(
+    result: Result,
+    terms: Iterable[str] | None = None,
+    *,
+    top: int = FOREST_ROWS,
+    ax: Axes | None = None,
+) -> Axes:
+    """Estimates with their intervals, beside the lasso's shrunken values.
+
+    It shows `terms` in the order given, or else the `top` targets with the least p-values, from
+    the largest estimate down.
+    """
+    table = _forest_rows(result.table, terms, check_integer("top", top, 1))
+    rows = np.arange(len(table))
+    ax = new_axes(ax, forest_size(len(table)))
+    (lasso,) = ax.plot(
+        table["initial"], rows, "D", color=ORANGE, fillstyle="none", markersize=5, zorder=4
+    )
+    reference_line(ax, x=result.options.null)
+    limits = table[["conf_low", "estimate", "conf_high"]].to_numpy()
+    estimates = draw_intervals(ax, rows, limits, color=BLUE, horizontal=True)
+    method = METHOD_NAMES[result.options.method]
+    legend(ax, [(estimates, f"{method}, {interval_name(result)}"), (lasso, "Lasso")])
+
+    names = [
+        plain(term) + ("" if status == "ok" else f" ({status})")
+        for term, status in zip(table["term"], table["status"], strict=True)
+    ]
+    ax.set_yticks(rows, names)
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=f"Estimate ({scale_name(result)})")
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    ax.grid(axis="y", color="#EEF0F2", linewidth=0.8)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def forest_size(rows: int) -> tuple[float, float]:
+    """A figure's inches for a forest plot of this many rows."""
+    return 6.4, 1.1 + 0.2 * max(rows, 3)
+
+
+def _forest_rows(table: pd.DataFrame, terms: Iterable[str] | None, top: int) -> pd.DataFrame:
+    if terms is None:
+        return by_evidence(table).head(top).sort_values("estimate", ascending=False)
+    names = Names(table["term"])
+    wanted = [names.match(term, "term") for term in ([terms] if isinstance(terms, str) else terms)]
+    if not wanted:
+        raise InputError("terms is empty. Name a term, or leave it out for the strongest ones.")
+    return table.set_index("term", drop=False).loc[wanted]

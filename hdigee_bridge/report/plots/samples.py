@@ -1,0 +1,196 @@
+"""Plots of samples: their risk scores, and their principal components."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from scipy.sparse.linalg import svds
+
+from ...arrays import FloatArray, IntArray
+from ...data.names import Names, listing, match_name
+from ...data.reading import read_table
+from ...errors import InputError
+from ...model import Fit
+from ..scales import METHOD_NAMES, RESPONSES, interval_name, scale_name
+from ..style import INK, MANY_POINTS, MARKERS, PALETTE, legend, new_axes, plain, reference_line
+from .grouping import by_label, one_per_row, split_rows
+from .intervals import draw_intervals, finite_span
+
+if TYPE_CHECKING:
+    from ...results import Result
+
+_MOST_NAMED_ROWS = 40
+_DASHES = (0, (3, 2))
+
+
+def scores(
+    result: Result,
+    groups: Any = None,
+    *,
+    naive: bool = False,
+    response: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Risk scores with their intervals, sorted within groups, and each group's mean.
+
+    `groups` has a value for each row, in the rows' order, or maps the rows' labels to groups.
+    `naive` shows the lasso's scores, which have no interval. `response` shows probabilities or
+    counts in place of linear predictors. Failed scores are left out.
+    """
+    if result.kind != "score":
+        raise InputError("scores() plots the result of fit.predict. For this one, use forest().")
+    table = result.table
+    columns = ["initial"] * 3 if naive else ["conf_low", "estimate", "conf_high"]
+    limits = table[[f"{name}_response" if response else name for name in columns]].to_numpy()
+    shown = np.isfinite(limits[:, 1])
+    if not shown.any():
+        raise InputError("Every score failed, so there is nothing to plot. See result.table.")
+    values = None if groups is None else by_label(groups, list(table["term"])).iloc[shown]
+    limits, labels = limits[shown], table["term"].to_numpy()[shown]
+
+    ax = new_axes(ax, (6.4, 4.0))
+    positions = _draw_scores(ax, limits, split_rows(values, len(limits)))
+    if len(limits) <= _MOST_NAMED_ROWS:
+        ax.set_xticks(positions, [plain(label) for label in labels], rotation=90, fontsize=8)
+    else:
+        ax.set_xticks([])
+    family = result.fit.options.family
+    if family == "binomial":
+        reference_line(ax, y=0.5 if response else 0)
+    unit = RESPONSES[family].lower() if response else scale_name(result)
+    method = METHOD_NAMES[result.options.method]
+    what = f"Lasso score ({unit})" if naive else f"{method} score ({unit}), {interval_name(result)}"
+    ax.set(ylabel=what, xlabel="Samples, in order of score")
+    return ax
+
+
+def _draw_scores(ax: Axes, limits: FloatArray, groups: list[tuple[str, IntArray]]) -> FloatArray:
+    positions = np.empty(len(limits))
+    gap = max(1, len(limits) // 25)
+    size = float(np.clip(280 / len(limits), 1.5, 4.5))
+    entries: list[tuple[Artist, str]] = []
+    start = 0
+    for (label, rows), color, marker in zip(groups, cycle(PALETTE), cycle(MARKERS)):
+        rows = rows[np.argsort(limits[rows, 1], kind="stable")]
+        positions[rows] = start + np.arange(len(rows))
+        look: dict[str, Any] = {"color": color, "marker": marker, "size": size}
+        bars = draw_intervals(ax, positions[rows], limits[rows], span=finite_span(limits), **look)
+        ends = (start - 0.5, start + len(rows) - 0.5)
+        ax.hlines(limits[rows, 1].mean(), *ends, color=INK, lw=1.1, linestyle=_DASHES, zorder=5)
+        entries.append((bars, label))
+        start += len(rows) + gap
+    mean = Line2D([], [], color=INK, linewidth=1.1, linestyle=_DASHES)
+    legend(ax, [*entries, (mean, "Group mean" if len(groups) > 1 else "Mean")])
+    return positions
+
+
+def pca(
+    data: Any, groups: Any = None, *, features: Iterable[str] | None = None, ax: Axes | None = None
+) -> Axes:
+    """The samples on the first two principal components of their z-scored features.
+
+    `data` is a table or a path, and `groups` one of its columns or a value for each row. The
+    features are its other numeric columns, unless named. `data` can also be a fit: then the
+    features are those it kept, and `groups` is its outcome (the default, if binomial), its time or
+    an `adjust` column.
+    """
+    if isinstance(data, Fit):
+        table, groups = _fit_samples(data, groups)
+        features = data.features if features is None else features
+    else:
+        table = read_table(data)
+    if isinstance(groups, str):
+        groups = table[match_name(groups, table.columns, "column")]
+    values = None if groups is None else one_per_row(groups, len(table))
+    components, shares = _components(_feature_matrix(table, features, values))
+
+    ax = new_axes(ax, (6.4, 4.6))
+    size = float(np.clip(9000 / len(table), 5, 30))
+    entries: list[tuple[Artist, str]] = []
+    split = split_rows(values, len(table))
+    for (label, rows), color, marker in zip(split, cycle(PALETTE), cycle(MARKERS)):
+        look: dict[str, Any] = {"s": size, "color": color, "marker": marker, "linewidths": 0}
+        many = len(table) > MANY_POINTS
+        entries.append((ax.scatter(*components[rows].T, alpha=0.8, rasterized=many, **look), label))
+    legend(ax, entries)
+    ax.set_xlabel(f"First component ({shares[0]:.1%} of variance)")
+    ax.set_ylabel(f"Second component ({shares[1]:.1%} of variance)")
+    return ax
+
+
+def _fit_samples(fit: Fit, groups: Any) -> tuple[pd.DataFrame, Any]:
+    """The fitted rows as a table, with `groups` fit for it."""
+    panel, schema = fit.panel, fit.panel.schema
+    table = pd.DataFrame(panel.columns, columns=list(panel.names))
+    roles: dict[str, Any] = {schema.outcome: panel.outcome}
+    if fit.options.family == "binomial":
+        event = schema.event or "1"
+        classes = ["0" if event == "1" else f"not {event}", event]
+        roles[schema.outcome] = pd.Categorical.from_codes(panel.outcome.astype(int), classes)
+        groups = schema.outcome if groups is None else groups
+    for name, levels in schema.adjust.items():
+        if levels is None:
+            if name in table:
+                roles[name] = table[name]
+            continue
+        codes = sum(k * table.get(f"{name}[{level}]", 0) for k, level in enumerate(levels))
+        roles[name] = pd.Categorical.from_codes(
+            np.broadcast_to(codes, len(table)).astype(int), levels
+        )
+    if schema.time is not None:
+        roles[schema.time] = pd.Categorical.from_codes(panel.visit, panel.visit_labels)
+    if groups is None:
+        return table, None
+    if not isinstance(groups, str):
+        raise InputError(
+            f"With a fit, groups is one of {listing(list(roles))}. "
+            "For other groups, give pca() the table, with features=fit.features."
+        )
+    name = match_name(groups, list(roles), "outcome, time or adjust column")
+    return table, pd.Series(roles[name], name=name)
+
+
+def _feature_matrix(
+    table: pd.DataFrame, features: Iterable[str] | None, groups: pd.Series | None
+) -> FloatArray:
+    numeric = list(table.select_dtypes("number").columns)
+    if features is None:
+        chosen = [name for name in numeric if groups is None or name != groups.name]
+    else:
+        names = Names(numeric)
+        wanted = [features] if isinstance(features, str) else features
+        chosen = [names.match(name, "numeric column") for name in wanted]
+    matrix = table[chosen].to_numpy(dtype=float, na_value=np.nan)
+    gappy = [
+        name for name, ok in zip(chosen, np.isfinite(matrix).all(axis=0), strict=True) if not ok
+    ]
+    if gappy:
+        raise InputError(
+            f"Principal components need every value, but some are missing or infinite in "
+            f"{listing(gappy)}. Fill them in, or choose other columns with features=."
+        )
+    return matrix
+
+
+def _components(matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The first two components' scores, and their shares of the variance."""
+    if len(matrix) < 3 or (varying := np.ptp(matrix, axis=0) > 0).sum() < 2:
+        raise InputError("Principal components need at least three rows and two varying features.")
+    z = matrix[:, varying] - matrix[:, varying].mean(axis=0)
+    z /= z.std(axis=0, ddof=1)
+    if min(z.shape) <= 100:
+        left, sizes, right = np.linalg.svd(z, full_matrices=False)
+    else:
+        start = np.random.default_rng(0).normal(size=min(z.shape))
+        left, sizes, right = svds(z, k=2, v0=start)
+    first = np.argsort(-sizes)[:2]
+    # A component's sign is arbitrary, so fix it: the same data always give the same picture.
+    signs = np.sign(right[first, np.abs(right[first]).argmax(axis=1)])
+    return left[:, first] * sizes[first] * signs, sizes[first] ** 2 / (z**2).sum()

@@ -1,0 +1,85 @@
+"""A fit or a result as compact text for a terminal, and as HTML for Jupyter."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from .facts import TOP_ROWS, Summary, summarise_fit, summarise_result
+from .text import frame_text
+from .wording import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..model import Fit
+    from ..results import Result
+
+_WIDTH = 96
+
+
+def fit_text(fit: Fit) -> str:
+    """The data, the model, the initial estimates and the warnings."""
+    return _text(summarise_fit(fit))
+
+
+def result_text(
+    result: Result,
+    *,
+    rows: int | None = TOP_ROWS,
+    table: pd.DataFrame | None = None,
+    tests: Sequence[str] = (),
+) -> str:
+    """The fit's summary with the strongest `rows` targets; None shows them all.
+
+    `table` is the result's table with further columns, and `tests` are lines about groups of terms.
+    """
+    summary = summarise_result(result, rows)
+    blocks = ["\n".join(map(printable, tests))] if tests else []
+    if table is not None and summary.table is not None:
+        further = table.columns.difference(result.table.columns, sort=False)
+        shown = table.loc[summary.table.index, ["term", *further]]
+        if len(further):
+            blocks.insert(0, frame_text(shown.dropna(how="all", subset=further)))
+    return _text(summary, blocks)
+
+
+def fit_html(fit: Fit) -> str:
+    """`fit_text` for a notebook."""
+    return _html(summarise_fit(fit))
+
+
+def result_html(result: Result) -> str:
+    """`result_text` for a notebook."""
+    return _html(summarise_result(result))
+
+
+def _text(summary: Summary, further: Sequence[str] = ()) -> str:
+    width = max(len(label) for label, _ in summary.facts)
+    facts = [_hanging(f"  {label:<{width}}  ", text) for label, text in summary.facts]
+    blocks = ["\n".join([printable(summary.title), *facts])]
+    if summary.table is not None:
+        blocks.append(f"{summary.caption}\n{frame_text(summary.table)}")
+    blocks += further
+    if summary.notes:
+        blocks.append("\n".join(["Warnings", *(_hanging("  - ", note) for note in summary.notes)]))
+    return "\n\n".join(blocks)
+
+
+def _hanging(lead: str, text: str) -> str:
+    # A name such as HLA-DRA stays whole, so that it can be copied and searched for.
+    return textwrap.fill(
+        printable(text),
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _html(summary: Summary) -> str:
+    from .markup import render
+
+    return render("notebook.html", summary=summary)

@@ -17,7 +17,8 @@ from .context import Context
 from .correlation import estimate_correlation
 from .design import Design, Scale, build_design
 from .folds import draw_folds
-from .lasso import Curve, LassoProblem, cross_validate
+from .lasso import LassoProblem
+from .lasso_search import Curve, cross_validate
 from .solver import NativeSolver
 
 

@@ -13,13 +13,14 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from .compiling import kernel
-from .vectors import combine_rows, dot, project_rows
+from .vectors import combine_rows, dot, project_rows, project_rows_on_four
 
 GAUSSIAN, BINOMIAL, POISSON = 0, 1, 2
 SOLVED, STALE = 0, 1
 # This share of the Hessian's diagonal is added to it. A dependent column then gets a long step,
 # which ends where another coefficient reaches zero: the exchange that the lasso calls for.
 RIDGE = 1e-11
+_BATCH = 4
 _LONGEST_STEP = 3.0
 _ROUNDING_STEP = 1e-10
 
@@ -49,58 +50,98 @@ class Workspace(NamedTuple):
 
 @kernel
 def _forward(factor: FloatArray, size: int, vector: FloatArray) -> None:
-    for i in range(size):
-        total = 0.0
+    """Solve with the factor, in place. Rows go four at a time."""
+    whole = size - size % 4
+    for i in range(0, whole, 4):
+        s0 = s1 = s2 = s3 = 0.0
         for j in range(i):
-            total += factor[i, j] * vector[j]
-        vector[i] = (vector[i] - total) / factor[i, i]
+            s0 += factor[i, j] * vector[j]
+            s1 += factor[i + 1, j] * vector[j]
+            s2 += factor[i + 2, j] * vector[j]
+            s3 += factor[i + 3, j] * vector[j]
+        x0 = (vector[i] - s0) / factor[i, i]
+        x1 = (vector[i + 1] - s1 - factor[i + 1, i] * x0) / factor[i + 1, i + 1]
+        s2 += factor[i + 2, i] * x0 + factor[i + 2, i + 1] * x1
+        x2 = (vector[i + 2] - s2) / factor[i + 2, i + 2]
+        s3 += factor[i + 3, i] * x0 + factor[i + 3, i + 1] * x1 + factor[i + 3, i + 2] * x2
+        vector[i], vector[i + 1], vector[i + 2] = x0, x1, x2
+        vector[i + 3] = (vector[i + 3] - s3) / factor[i + 3, i + 3]
+    for i in range(whole, size):
+        vector[i] = (vector[i] - dot(factor[i], vector, i)) / factor[i, i]
 
 
 @kernel
 def _backward(factor: FloatArray, size: int, vector: FloatArray) -> None:
-    for i in range(size - 1, -1, -1):
-        value = vector[i] / factor[i, i]
-        vector[i] = value
+    """Solve with the factor's transpose, in place."""
+    whole = size - size % 4
+    for i in range(size - 1, whole - 1, -1):
+        vector[i] /= factor[i, i]
+        value = vector[i]
         for j in range(i):
             vector[j] -= value * factor[i, j]
+    for i in range(whole - 4, -1, -4):
+        for k in range(i + 3, i - 1, -1):
+            vector[k] /= factor[k, k]
+            for j in range(i, k):
+                vector[j] -= vector[k] * factor[k, j]
+        x0, x1, x2, x3 = vector[i], vector[i + 1], vector[i + 2], vector[i + 3]
+        for j in range(i):
+            vector[j] -= (x0 * factor[i, j] + x1 * factor[i + 1, j]) + (
+                x2 * factor[i + 2, j] + x3 * factor[i + 3, j]
+            )
 
 
 @kernel
-def _append(work: Workspace, size: int, column: int, allow_dependent: bool) -> bool:
-    """Extend the factor by `column`, unless the active columns span it and that is not allowed."""
-    weighted = np.empty(len(work.y))
-    for i in range(len(weighted)):
-        weighted[i] = work.curvature[i] * work.columns[column, i]
-    row = work.factor[size]
-    project_rows(work.columns, work.active, size, weighted, row)
-    _forward(work.factor, size, row)
-    diagonal = dot(weighted, work.columns[column], len(weighted))
-    remainder = diagonal - dot(row, row, size)
-    if remainder < 100 * RIDGE * diagonal and not allow_dependent:
-        return False
-    row[size] = math.sqrt(max(remainder, 0.0) + RIDGE * diagonal)
-    work.active[size] = column
-    return True
+def _append(work: Workspace, size: int, settled: int, entering: IntArray) -> int:
+    """Extend the factor by up to `_BATCH` columns, and return its new size."""
+    first, rows = size, len(work.y)
+    weighted, products = np.zeros((_BATCH, rows)), np.empty((_BATCH, size + _BATCH))
+    for k in range(len(entering)):
+        for i in range(rows):
+            weighted[k, i] = work.curvature[i] * work.columns[entering[k], i]
+    if len(entering) == 1:
+        project_rows(work.columns, work.active, size, weighted[0], products[0])
+    else:
+        project_rows_on_four(work.columns, work.active, size, weighted, products)
+    for k in range(len(entering)):
+        column, row = entering[k], products[k]
+        for j in range(first, size):
+            row[j] = dot(weighted[k], work.columns[work.active[j]], rows)
+        _forward(work.factor, size, row)
+        diagonal = dot(weighted[k], work.columns[column], rows)
+        remainder = diagonal - dot(row, row, size)
+        # A column that the others span waits, in case one that has just entered is its twin.
+        if remainder < 100 * RIDGE * diagonal and size > settled:
+            continue
+        row[size] = math.sqrt(max(remainder, 0.0) + RIDGE * diagonal)
+        for j in range(size + 1):
+            work.factor[size, j] = row[j]
+        work.active[size] = column
+        work.signs[column] = 1.0 if work.gradient[column] > 0 else -1.0
+        size += 1
+    return size
 
 
 @kernel
 def _remove(work: Workspace, size: int, place: int) -> None:
     """Take one column out of the factor, by Givens rotations."""
     factor = work.factor
-    cosines, sines = np.empty(size), np.empty(size)
     work.signs[work.active[place]] = 0
+    carried = np.empty(size)
     for i in range(place, size - 1):
         work.active[i] = work.active[i + 1]
+        carried[i] = factor[i + 1, place]
+        source, target = factor[i + 1], factor[i]
         for j in range(place):
-            factor[i, j] = factor[i + 1, j]
-        carried = factor[i + 1, place]
-        for j in range(place, i):
+            target[j] = source[j]
+    for j in range(place, size - 1):
+        length = math.hypot(carried[j], factor[j + 1, j + 1])
+        cosine, sine = carried[j] / length, factor[j + 1, j + 1] / length
+        factor[j, j] = length
+        for i in range(j + 1, size - 1):
             following = factor[i + 1, j + 1]
-            factor[i, j] = cosines[j] * carried + sines[j] * following
-            carried = cosines[j] * following - sines[j] * carried
-        following = factor[i + 1, i + 1]
-        factor[i, i] = math.sqrt(carried * carried + following * following)
-        cosines[i], sines[i] = carried / factor[i, i], following / factor[i, i]
+            factor[i, j] = cosine * carried[i] + sine * following
+            carried[i] = cosine * following - sine * carried[i]
 
 
 @kernel
@@ -131,8 +172,12 @@ def _minimise_model(work: Workspace, size: int, penalty: float) -> int:
         if blocking < 0:
             return size
         work.coefficients[work.active[blocking]] = 0
-        _remove(work, size, blocking)
-        size -= 1
+        for k in range(size - 1, -1, -1):
+            column = work.active[k]
+            stuck = work.coefficients[column] == 0 and step[k] * work.signs[column] < 0
+            if stuck and work.factors[column] > 0:
+                _remove(work, size, k)
+                size -= 1
         remaining *= 1 - length
 
 
@@ -196,22 +241,23 @@ def _admit(
 ) -> int:
     """Make active the worst of those `columns` whose gradient exceeds their penalty."""
     _update_gradient(work, columns, count)
-    first = size
     excess = np.empty(count)
     for k in range(count):
         excess[k] = abs(work.gradient[columns[k]]) - penalty * work.factors[columns[k]]
-    for _ in range(8 + size // 4):
-        worst = -1
-        largest = tolerance
+    entering = np.empty(min(8 + size // 4, len(work.active) - size), dtype=np.int64)
+    found = 0
+    while found < len(entering):
+        worst, largest = -1, tolerance
         for k in range(count):
             if excess[k] > largest:
                 worst, largest = k, excess[k] * (1 + 1e-9)
-        if worst < 0 or size == len(work.active):
+        if worst < 0:
             break
-        excess[worst] = 0
-        if _append(work, size, columns[worst], size == first):
-            work.signs[columns[worst]] = 1.0 if work.gradient[columns[worst]] > 0 else -1.0
-            size += 1
+        entering[found], excess[worst] = columns[worst], 0
+        found += 1
+    settled = size
+    for start in range(0, found, _BATCH):
+        size = _append(work, size, settled, entering[start : min(start + _BATCH, found)])
     return size
 
 

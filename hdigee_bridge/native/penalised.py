@@ -82,6 +82,10 @@ class PenalisedModel:
     def predictor(self) -> FloatArray:
         return self._work.predictor.copy()
 
+    @property
+    def active_count(self) -> int:
+        return self._size
+
     def largest_penalty(self) -> float:
         """Fit the free columns alone, and return the least λ that keeps all others at zero."""
         self.solve(_NO_COLUMN_ENTERS)

@@ -67,3 +67,25 @@ def project_rows(
         out[k], out[k + 1], out[k + 2], out[k + 3] = s0, s1, s2, s3
     for k in range(whole, count):
         out[k] = dot(matrix[rows[k]], vector, size)
+
+
+@kernel
+def project_rows_on_four(
+    matrix: FloatArray, rows: IntArray, count: int, vectors: FloatArray, out: FloatArray
+) -> None:
+    """out[v, k] = matrix[rows[k]]·vectors[v] for k < count and v < 4, reading each row once."""
+    for k in range(0, count, 2):
+        following = min(k + 1, count - 1)
+        upper, lower = rows[k], rows[following]
+        u0 = u1 = u2 = u3 = l0 = l1 = l2 = l3 = 0.0
+        for i in range(matrix.shape[1]):
+            u0 += matrix[upper, i] * vectors[0, i]
+            u1 += matrix[upper, i] * vectors[1, i]
+            u2 += matrix[upper, i] * vectors[2, i]
+            u3 += matrix[upper, i] * vectors[3, i]
+            l0 += matrix[lower, i] * vectors[0, i]
+            l1 += matrix[lower, i] * vectors[1, i]
+            l2 += matrix[lower, i] * vectors[2, i]
+            l3 += matrix[lower, i] * vectors[3, i]
+        out[0, k], out[1, k], out[2, k], out[3, k] = u0, u1, u2, u3
+        out[0, following], out[1, following], out[2, following], out[3, following] = l0, l1, l2, l3

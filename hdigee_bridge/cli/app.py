@@ -8,15 +8,17 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .._version import __version__
+from .compare import compare
 from .console import show, tell
 from .demo import demo
+from .doctor import doctor
 from .fit import fit
 from .groups import with_groups
 from .guard import BAD_INPUT, INTERRUPTED, guarded
 from .olink import olink
 from .predict import predict
 
-COMMANDS: list[Callable[..., Any]] = [fit, predict, olink, demo]
+COMMANDS: list[Callable[..., Any]] = [fit, predict, compare, olink, demo, doctor]
 
 # typer does not export this class, and keeps it in different places in different versions.
 _UsageError: Any = typer.BadParameter.__base__

@@ -12,22 +12,25 @@ from ..arrays import FloatArray
 from ..backend import Estimate, FitState
 from ..data.panel import Overrides, Panel
 from ..options import FitOptions, InferOptions
-from .installation import rpy2_version
+from .installation import R_PACKAGES, rpy2_version
 from .memory import check_programme_memory
 from .worker import WORKER, Remote
+
+_VERSIONS = "function(needed) { lapply(needed, loadNamespace); as.list(bridge_versions()) }"
 
 
 class RBackend:
     """The method as the R package `hdigeebridge` computes it, on glmnet, geepack and Rglpk."""
 
     def versions(self) -> dict[str, str]:
-        found = WORKER.call("function() as.list(bridge_versions())")
+        found = WORKER.call(_VERSIONS, R_PACKAGES)
         return {name: version for name, (version,) in found.items()} | {"rpy2": str(rpy2_version())}
 
     def fit(self, panel: Panel, options: FitOptions, overrides: Overrides) -> FitState:
         if options.max_correlation is None:
             # With no filter the width is known now, so nobody waits for a fit that R cannot use.
             check_programme_memory(len(panel.names), folds=0)
+        self.versions()  # A missing package is reported now, not once the lasso is done.
         answer = WORKER.call("bridge_fit", _panel_to_r(panel), _record(options), _record(overrides))
         return _state_from_r(answer)
 

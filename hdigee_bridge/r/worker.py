@@ -9,7 +9,6 @@ from __future__ import annotations
 import atexit
 import itertools
 import os
-import warnings
 import weakref
 from collections import deque
 from collections.abc import Iterator
@@ -19,7 +18,8 @@ from dataclasses import dataclass
 from threading import Event, Lock
 from typing import Any
 
-from ..errors import BackendError, HdigeeWarning, InputError
+from ..errors import BackendError, InputError
+from ..notes import warn
 from .installation import check_packages, find_r, rpy2_error, rpy2_version
 from .messages import Call, Reference, Release, Reply
 from .process import POLL_SECONDS, RProcess
@@ -57,12 +57,13 @@ class Worker:
         stop = stop or Event()
         with self._turn(stop):
             replies = self._run(function, arguments, stop)
-        for text in dict.fromkeys(text for reply in replies for text in reply.warnings):
-            warnings.warn(f"R: {text}", HdigeeWarning, stacklevel=2)
+        warn([f"R: {text}" for reply in replies for text in reply.warnings])
         last = replies[-1]
         if last.fault == "input":
             raise InputError(last.message)
         if last.fault:
+            # A missing package is the likeliest cause, and R would not say how to get it.
+            check_packages(find_r())
             raise BackendError(f"The R backend failed: {last.message}")
         return last.value
 
@@ -118,7 +119,6 @@ class Worker:
         installation = find_r()
         if rpy2_version() is None:
             raise rpy2_error(installation, "")
-        check_packages(installation)
         process = self._process = RProcess(installation)
         greeting = process.greet(stop)
         if greeting.fault:

@@ -1,0 +1,46 @@
+"""Run the R backend over a native result, and compare the two from the first stage to the last."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from ..backend import Estimate, FitState
+from ..model import Fit, fit_panel
+from ..results import Result
+from ..scan import WorkOptions, scan
+from ..targets import Target
+from .checks import Check
+from .fit_stages import compare_fits
+from .target_stages import compare_estimates
+
+
+def compare_backends(result: Result, theirs: Fit, work: WorkOptions) -> list[Check]:
+    """Check `result` against the same targets under `theirs`, a fit of the same panel.
+
+    After a tie, their side goes on from our choice, so that a tie cannot hide a later fault.
+    """
+    ours = result.fit
+    checks = compare_fits(
+        ours.panel, ours.options, ours.state, theirs.state, partial(_refit, theirs)
+    )
+    if checks[0].verdict == "differs":
+        # With other columns in the model, a loading does not mean the same on both sides.
+        return checks
+    if any(check.verdict == "tie" for check in checks):
+        theirs = replace(theirs, state=ours.state)
+
+    def repeat(target: Target, lambda_prime: float) -> Estimate:
+        options = replace(result.options, lambda_prime=(lambda_prime,))
+        return scan(theirs, [target], options, WorkOptions(progress=False))[0]
+
+    estimates = scan(theirs, result.targets, result.options, work)
+    for target, *pair in zip(result.targets, result.estimates, estimates, strict=True):
+        rule = result.options.rule
+        checks += compare_estimates(target.name, pair[0], pair[1], rule, partial(repeat, target))
+    return checks
+
+
+def _refit(fit: Fit, lambda_: float) -> FitState:
+    options = replace(fit.options, lambda_=lambda_)
+    return fit_panel(fit.panel, options, fit.overrides, fit.backend).state

@@ -1,0 +1,96 @@
+"""The outcome of a comparison: every check, the first stage that differs, and a summary."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .checks import STAGES, Check
+
+if TYPE_CHECKING:
+    from ..results import Result
+
+_WORST_FIRST = ("differs", "tie", "agrees")
+_LISTED = 10
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison:
+    """Two implementations of one analysis, set side by side."""
+
+    sides: tuple[str, str]
+    """What `ours` and `theirs` stand for: two backends, or a backend and a table."""
+    result: Result
+    """Our side's result."""
+    versions: dict[str, str]
+    notes: tuple[str, ...] = ()
+    checks: tuple[Check, ...]
+
+    @property
+    def agree(self) -> bool:
+        """Whether every stage is within its tolerance, or is a true tie."""
+        return self.first_difference is None
+
+    @property
+    def first_difference(self) -> str | None:
+        """The earliest stage that differs, if any does."""
+        return next((check.stage for check in self._with("differs")), None)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each stage of the fit, and of each target."""
+        table = pd.DataFrame([asdict(check) for check in self.checks])
+        table.insert(6, "unit", [STAGES[check.stage].unit for check in self.checks])
+        return table
+
+    def _with(self, verdict: str) -> list[Check]:
+        order = list(STAGES)
+        found = [check for check in self.checks if check.verdict == verdict]
+        return sorted(found, key=lambda check: order.index(check.stage))
+
+    def _overview(self) -> pd.DataFrame:
+        """Each stage's worst check."""
+        worst: dict[str, Check] = {}
+        for check in sorted(self.checks, key=lambda c: (_WORST_FIRST.index(c.verdict), -c.gap)):
+            worst.setdefault(check.stage, check)
+        rows = [
+            (name, f"{check.gap:.2g}", f"{check.tolerance:.2g}", stage.unit, check.verdict)
+            for name, stage in STAGES.items()
+            if (check := worst.get(name))
+        ]
+        return pd.DataFrame(rows, columns=["stage", "largest gap", "tolerance", "unit", "verdict"])
+
+    def _conclusion(self) -> list[str]:
+        lines = [*self.notes, *_listed("Tie", self._with("tie"))]
+        if self.agree:
+            ending = " at every stage, ties aside." if self._with("tie") else " at every stage."
+            return [*lines, f"They agree{ending}"]
+        lines += _listed("Differs", self._with("differs"))
+        return [*lines, f"They disagree. The first stage that differs is {self.first_difference}."]
+
+    def __repr__(self) -> str:
+        overview = self._overview()
+        rows = [list(overview.columns), *overview.to_numpy().tolist()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        count = len(self.result.targets)
+        title = f"{self.sides[0]} against {self.sides[1]}, on {count} target{'s' * (count != 1)}"
+        return "\n".join([title, "", *table, "", *self._conclusion()])
+
+
+def _listed(heading: str, checks: list[Check]) -> list[str]:
+    lines = [f"{heading} at {_describe(check)}" for check in checks[:_LISTED]]
+    if len(checks) > _LISTED:
+        lines.append(f"… and {len(checks) - _LISTED} more, which the full table holds.")
+    return lines
+
+
+def _describe(check: Check) -> str:
+    text = f"{check.stage} of {check.term!r}" if check.term else check.stage
+    if check.stage != "terms":
+        text += f": gap {check.gap:.2g}"
+    if not (pd.isna(check.ours) and pd.isna(check.theirs)):
+        text += f" ({check.ours:.8g} against {check.theirs:.8g})"
+    return f"{text}; {check.detail}." if check.detail else f"{text}."

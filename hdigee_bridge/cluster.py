@@ -61,7 +61,7 @@ def map_on_cluster(
         for start in range(0, len(items), size):
             task = Batch(name, items[start : start + size])
             starts[client.submit(task, key=f"{name}-{start}")] = start
-        for future in as_completed(list(starts)):
+        for future in as_completed(list(starts), loop=client.loop):
             answers = future.result()
             yield from enumerate(answers, starts.pop(future))
     except KilledWorker as error:

@@ -9,7 +9,8 @@ from typing import Any
 
 from distributed import WorkerPlugin, get_worker
 
-from . import blas
+from . import _version, blas
+from .errors import BackendError
 
 
 class Parcel(WorkerPlugin):
@@ -22,6 +23,7 @@ class Parcel(WorkerPlugin):
     def __init__(self, function: Callable[[Any, Any, Event], Any], shared: Any) -> None:
         self.function = function
         self.shared = shared
+        self.version = _version.__version__
 
     def setup(self, worker: Any) -> None:
         self.stop = Event()
@@ -39,5 +41,10 @@ class Batch:
 
     def __call__(self) -> list[Any]:
         parcel: Any = get_worker().plugins[self.parcel]
+        if parcel.version != _version.__version__:
+            raise BackendError(
+                f"A Dask worker has hdigee-bridge {_version.__version__}, and the client has "
+                f"{parcel.version}. Install the same version on both."
+            )
         with blas.one_thread():
             return [parcel.function(parcel.shared, item, parcel.stop) for item in self.items]

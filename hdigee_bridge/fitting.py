@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from typing import Any
@@ -54,9 +54,9 @@ def fit(
     outcome: str,
     subject: str,
     time: str | None = None,
-    adjust: str | Iterable[str] = (),
-    features: str | Iterable[str] | None = None,
-    exclude: str | Iterable[str] = (),
+    adjust: Sequence[str] = (),
+    features: Sequence[str] | None = None,
+    exclude: Sequence[str] = (),
     offset: str | None = None,
     **options: Unpack[FitKeywords],
 ) -> Fit:
@@ -117,8 +117,8 @@ def fit_arrays(
     groups: ArrayLike,
     *,
     time: ArrayLike | None = None,
-    names: Iterable[str] | None = None,
-    adjust: str | Iterable[str | int] = (),
+    names: Sequence[str] | None = None,
+    adjust: Sequence[str | int] = (),
     offset: ArrayLike | None = None,
     **options: Unpack[FitKeywords],
 ) -> Fit:

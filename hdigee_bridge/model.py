@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from threading import Lock
 from typing import Any
@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 from typing_extensions import TypedDict, Unpack
 
-from .arrays import FloatArray
 from .backend import FitState, Solver
+from .data.limits import check_memory
 from .data.new_rows import new_rows
-from .data.options import Decimal, FileOptions, Missing, Scale
+from .data.options import Decimal, FileOptions, Missing, Scale, way_out
 from .data.panel import INTERCEPT, Overrides, Panel
+from .errors import BackendError
 from .notes import warn
 from .options import (
     Alternative,
@@ -30,7 +31,7 @@ from .options import (
     Rule,
     Variance,
 )
-from .registry import get_backend, versions_of
+from .registry import DEFAULT_BACKEND, get_backend, versions_of
 from .results import Kind, Result
 from .scan import WorkOptions, scan
 from .storage import write_fit
@@ -103,7 +104,11 @@ class Fit:
     @property
     def working_correlation(self) -> pd.DataFrame:
         """R̂, visit by visit. With `lag="order"`, a visit is a place within the subject."""
-        labels, places = _visits(self.panel, self.options)
+        labels = list(self.panel.visit_labels)
+        check_memory(24 * len(labels) ** 2, "The matrix of all visits", "See `state.correlation`.")
+        places = np.arange(len(labels), dtype=float)
+        if self.options.lag == "time":
+            places[self.panel.visit] = self.panel.time
         estimate = self.state.correlation
         if estimate.ndim == 2:
             matrix = estimate.copy()
@@ -191,7 +196,8 @@ class Fit:
         rows = new_rows(
             new_data, self.panel, kept, id=id, missing=missing, scale=scale, options=reading
         )
-        return self._answer(self._vocabulary.scores(rows), options, "score", "unit", rows.notes)
+        result = self._answer(self._vocabulary.scores(rows), options, "score", "unit", rows.notes)
+        return replace(result, missing=missing, scale=scale)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, for `load`. The file holds the subjects' data."""
@@ -210,7 +216,11 @@ class Fit:
 
     @cached_property
     def _running_versions(self) -> dict[str, str]:
-        return self.versions | versions_of(get_backend(self.backend))
+        try:
+            return self.versions | versions_of(get_backend(self.backend))
+        except BackendError as error:
+            other = way_out("backend", DEFAULT_BACKEND)
+            raise BackendError(f"{error}\nA saved fit can also be opened with {other}.") from None
 
     def _answer(
         self,
@@ -265,14 +275,3 @@ def fit_panel(panel: Panel, options: FitOptions, overrides: Overrides, backend: 
         backend=backend,
         versions=versions_of(engine),
     )
-
-
-def _visits(panel: Panel, options: FitOptions) -> tuple[list[str], FloatArray]:
-    """Each visit's label, and its place on the line along which lags are measured."""
-    if options.lag == "order":
-        places = np.arange(np.bincount(panel.subject).max(), dtype=float)
-        return [str(place + 1) for place in range(places.size)], places
-    places = np.arange(len(panel.visit_labels), dtype=float)
-    if options.lag == "time" and panel.time is not None:
-        places[panel.visit] = panel.time
-    return list(panel.visit_labels), places

@@ -14,6 +14,7 @@ import pandas as pd
 from . import joint
 from .backend import Estimate
 from .data.names import Names
+from .data.options import Missing, Scale
 from .errors import InputError
 from .options import BackendName, InferOptions, Per
 from .scan import WorkOptions
@@ -43,6 +44,9 @@ class Result:
     versions: dict[str, str]
     notes: tuple[str, ...]
     """The warnings of this call. Those of the fit are in `fit.notes`."""
+    missing: Missing = "error"
+    scale: Scale = "training"
+    """This and `missing` are the choices of `predict`."""
 
     @property
     def seed(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -18,6 +19,9 @@ from .options import MAX_SEED, FitOptions, InferOptions, check_integer
 from .scan import WorkOptions, scan
 from .table import gather, p_values, statistics
 from .targets import Target
+
+# Influences this close, in standard errors, are one estimator's and differ only by rounding.
+_SAME = 1e-6
 
 
 def sensitivity(
@@ -66,6 +70,7 @@ def sensitivity(
             "independence_estimate": gather(independent, "estimate"),
             "independence_std_error": gather(independent, "std_error"),
             "independence_shift": gap / error,
+            "independence_p_value": list(map(_difference_p_value, estimates, independent)),
         }
     )
 
@@ -80,6 +85,17 @@ def _seeds(seeds: int | Iterable[int], own: int) -> list[int]:
     if not others:
         raise InputError(f"seeds must hold a seed other than the fit's own, which is {own}.")
     return others
+
+
+def _difference_p_value(first: Estimate, second: Estimate) -> float:
+    """Test that two estimates from the same subjects have the same limit."""
+    if "failed" in (first.status, second.status):
+        return math.nan
+    error = np.linalg.norm(second.influence - first.influence)
+    if error <= _SAME * first.std_error:
+        return math.nan
+    df = min(first.degrees_of_freedom, second.degrees_of_freedom)
+    return float(p_values((second.estimate - first.estimate) / error, np.array(df), "two-sided"))
 
 
 def _p_values(estimates: Sequence[Estimate], options: InferOptions) -> FloatArray:

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .backend import FitState
+from .data.limits import check_design
 from .data.panel import Overrides, Panel, Schema
 from .data.writing import atomic_output, check_writable
 from .errors import InputError
@@ -114,9 +115,10 @@ def _checked(manifest: dict[str, Any], parts: dict[str, Any]) -> dict[str, Any]:
     try:
         options = FitOptions(**given)
         check_choice("backend", manifest["backend"], BackendName)
+        check_fit(options=options, **parts)
     except InputError as error:
         raise Damage(str(error).rstrip(".")) from None
-    check_fit(options=options, **parts)
+    check_design(*parts["panel"].columns.shape)
     return {**parts, "options": options, "backend": manifest["backend"], "versions": versions}
 
 
@@ -138,7 +140,7 @@ def _read_manifest(archive: zipfile.ZipFile, file: Path) -> dict[str, Any]:
 
 def _read_record(archive: zipfile.ZipFile, part: str, plain: dict[str, Any]) -> Any:
     members = set(archive.namelist())
-    values = {}
+    values: dict[str, Any] = {}
     for field in fields(_RECORDS[part]):
         member = f"{part}/{field.name}.npy"
         if member in members:

@@ -11,8 +11,12 @@ from typing import Any
 import numpy as np
 
 from .backend import FitState
+from .data.limits import MAX_ROWS_PER_SUBJECT
+from .data.overrides import align_overrides
 from .data.panel import INTERCEPT, Overrides, Panel, Schema
+from .errors import InputError
 from .options import FitOptions
+from .targets import indicator_names
 
 Shape = tuple[int | None, ...]
 
@@ -69,14 +73,18 @@ def _check_layout(panel: Panel, options: FitOptions) -> None:
     same_subject = np.diff(panel.subject) == 0
     steps = np.diff(panel.visit)[same_subject]
     require((np.diff(panel.subject) >= 0).all() and (steps >= 0).all(), "the rows are not sorted")
-    if options.corstr in ("ar1", "unstructured") and options.lag != "order":
+    sizes = np.bincount(panel.subject)
+    require(sizes.max() <= MAX_ROWS_PER_SUBJECT, "a subject has too many rows")
+    if options.corstr in ("ar1", "unstructured"):
         require(steps.all(), "a subject has one visit twice")
-    if panel.time is None:
-        require(options.lag != "time", "the times are missing")
-    else:
+    if panel.time is not None:
         _numbers("time", panel.time, (rows,))
-        ranks = np.unique(panel.time, return_inverse=True)[1]
-        require(np.array_equal(ranks, panel.visit), "the visits do not match the times")
+    if panel.time is None or options.lag == "order":
+        require(options.lag != "time", "the times are missing")
+        visits = np.arange(rows) - np.searchsorted(panel.subject, panel.subject)
+    else:
+        visits = np.unique(panel.time, return_inverse=True)[1]
+    require(np.array_equal(visits, panel.visit), "the visits do not match the times")
 
 
 def _check_schema(schema: Schema, panel: Panel) -> None:
@@ -88,11 +96,8 @@ def _check_schema(schema: Schema, panel: Panel) -> None:
         if levels is not None:
             require(isinstance(levels, list) and levels, "a text column has no levels")
             _texts("levels", tuple(levels), distinct=True)
-    adjusted = [
-        column
-        for name, levels in schema.adjust.items()
-        for column in ([name] if levels is None else [f"{name}[{level}]" for level in levels[1:]])
-    ]
+    factors = indicator_names(panel)
+    adjusted = [column for name in schema.adjust for column in factors.get(name, [name])]
     expected = list(panel.names[: panel.adjust_count])
     require(adjusted == expected, "the adjust columns do not match their names")
 
@@ -159,19 +164,11 @@ def _check_overrides(overrides: Overrides, panel: Panel, options: FitOptions) ->
 
 
 def _check_correlation(correlation: Any, panel: Panel, options: FitOptions) -> None:
-    largest = int(np.bincount(panel.subject).max())
-    if np.ndim(correlation) == 0:
-        _numbers("the working correlation", correlation, ())
-        least = -1 / max(largest - 1, 1) if options.corstr == "exchangeable" else -1
-        valid = least < correlation < 1 and (options.corstr != "unstructured")
-        if options.corstr == "ar1" and options.lag == "time":
-            valid = 0 <= correlation < 1
-    else:
-        visits = largest if options.lag == "order" else len(panel.visit_labels)
-        _numbers("the working correlation", correlation, (visits, visits))
-        shaped = np.allclose(correlation, correlation.T) and np.allclose(np.diag(correlation), 1)
-        valid = shaped and np.linalg.eigvalsh(correlation)[0] > 0
-    require(valid, "the working correlation is not a correlation")
+    _numbers("the working correlation", correlation, np.shape(correlation))
+    try:
+        align_overrides(panel, options, working_correlation=correlation)
+    except InputError:
+        raise Damage("the working correlation is not a correlation") from None
 
 
 def _array(name: str, value: Any, kind: str, shape: Shape) -> None:

@@ -12,8 +12,9 @@ import pandas as pd
 
 from .arrays import FloatArray, IntArray
 from .backend import FitState
+from .data.adjust import indicator_name
 from .data.collinearity import find_dependencies
-from .data.names import Names, listing
+from .data.names import Names, as_names, listing
 from .data.new_rows import NewRows
 from .data.panel import INTERCEPT, Panel
 from .errors import InputError
@@ -118,7 +119,8 @@ class Vocabulary:
             values *= self._deviations[positions]
         target = Target(label, positions, values, in_model=len(kept) == len(weights))
         reason = next((self._repeated[name] for name in weights if name in self._repeated), "")
-        reason = reason or self.dependencies.reason(target.loading(len(self._position)))
+        if not reason and (why := self.dependencies.reason(target.loading(len(self._position)))):
+            reason = f"The data cannot determine this target: {why}."
         return replace(target, reason=reason) if reason else target
 
 
@@ -128,9 +130,7 @@ def expand(
     """The distinct names that `terms` mean, a text column standing for its indicators."""
     if isinstance(terms, Mapping):
         raise InputError("terms must be names. For weighted sums of terms, use `contrast`.")
-    if isinstance(terms, str) or not isinstance(terms, Iterable):
-        terms = [terms]
-    given = [str(term) for term in terms]
+    given = [str(term) for term in as_names(terms)]
     # A set's order changes from one run of Python to the next.
     matched = [names.match(n, what) for n in (sorted(given) if isinstance(terms, Set) else given)]
     return list(dict.fromkeys(term for name in matched for term in factors.get(name, [name])))
@@ -156,7 +156,7 @@ def check_targets(targets: Sequence[Target], method: Method) -> None:
 def indicator_names(panel: Panel) -> dict[str, list[str]]:
     """The indicators that each text `adjust` column became."""
     return {
-        name: [f"{name}[{level}]" for level in levels[1:]]
+        name: [indicator_name(name, level) for level in levels[1:]]
         for name, levels in panel.schema.adjust.items()
         if levels is not None
     }
@@ -190,7 +190,7 @@ def _absence_reasons(panel: Panel, options: FitOptions, state: FitState) -> dict
         reasons[name] = f"it was left out ({why.rstrip('.')})."
     for name, levels in schema.adjust.items():
         if levels:
-            reasons[f"{name}[{levels[0]}]"] = "it is the level that the others are compared with."
+            reasons[indicator_name(name, levels[0])] = "the other levels are compared with it."
     filtered = state.repeats < 0
     filtered[state.kept] = False
     for name in (INTERCEPT, *panel.names, *schema.adjust):

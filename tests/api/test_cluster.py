@@ -1,0 +1,108 @@
+"""Scans on a real Dask cluster of two worker processes, on loopback."""
+
+import os
+import signal
+import time
+from contextlib import closing
+
+import pytest
+from distributed import Client, LocalCluster
+from pandas.testing import assert_frame_equal
+from support import BACKENDS
+
+import hdigee_bridge as hd
+from hdigee_bridge.checkpoint import Checkpoint
+from hdigee_bridge.cluster import map_on_cluster
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            # Dask serves its status routes even with no dashboard, by default on a fixed port.
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            local_directory=tmp_path_factory.mktemp("dask"),
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def parcels(client):
+    plugins = client.cluster.scheduler.worker_plugins
+    return [name for name in plugins if name.startswith("hdigee")]
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_cluster_gives_the_local_results(client, table, roles, backend):
+    fit = hd.fit(table, **roles, backend=backend)
+    remote, local = fit.infer(["x1", "x2", "x3"], client=client), fit.infer(["x1", "x2", "x3"])
+    assert_frame_equal(remote.table, local.table, check_exact=True)
+    assert_frame_equal(remote.covariance(), local.covariance(), check_exact=True)
+    assert not parcels(client)
+
+
+def test_what_is_shared_reaches_each_worker_once_and_items_go_in_batches(client):
+    def count(seen, item, stop):
+        from distributed import get_worker
+
+        seen.append(item)
+        return os.getpid(), len(seen), get_worker().get_current_task()
+
+    answers = dict(map_on_cluster(client, count, [], range(200)))
+    assert sorted(answers) == list(range(200))
+    for pid in {pid for pid, _, _ in answers.values()}:
+        counts = sorted(n for worker, n, _ in answers.values() if worker == pid)
+        assert counts == list(range(1, len(counts) + 1))
+    assert len({task for _, _, task in answers.values()}) <= 20
+
+
+def test_an_error_on_a_worker_arrives_as_itself_and_stops_the_others(client, tmp_path):
+    def work(folder, item, stop):
+        if item == "slow":
+            (folder / "started").touch()
+            (folder / ("stopped" if stop.wait(60) else "ignored")).touch()
+            return
+        while not (folder / "started").exists() and not stop.wait(0.02):
+            pass
+        raise hd.InputError("bad item")
+
+    with (
+        pytest.raises(hd.InputError, match="bad item"),
+        closing(map_on_cluster(client, work, tmp_path, ["slow", "bad"])) as answers,
+    ):
+        list(answers)
+    deadline = time.monotonic() + 30
+    while not (tmp_path / "stopped").exists() and time.monotonic() < deadline:
+        time.sleep(0.02)
+    assert (tmp_path / "stopped").exists()
+    assert not parcels(client)
+
+
+def test_a_worker_with_another_version_is_refused(client, fit, monkeypatch):
+    monkeypatch.setattr("hdigee_bridge._version.__version__", "0.1")
+    with pytest.raises(hd.BackendError, match="same version"):
+        fit.infer("x1", client=client)
+
+
+def test_a_scan_survives_the_death_of_its_workers(client, fit, tmp_path, monkeypatch):
+    contrasts = {f"c{k}": {"x1": 1, "x2": k / 20} for k in range(200)}
+    pids = set(client.run(os.getpid).values())
+    doomed, write = set(pids), Checkpoint.write
+
+    def write_and_kill(self, index, estimate):
+        while doomed:
+            os.kill(doomed.pop(), signal.SIGKILL)
+        write(self, index, estimate)
+
+    # Both die, so the rest can only be done by workers that join in mid-scan.
+    monkeypatch.setattr(Checkpoint, "write", write_and_kill)
+    remote = fit.contrast(contrasts, client=client, checkpoint=tmp_path)
+    assert_frame_equal(remote.table, fit.contrast(contrasts).table, check_exact=True)
+    survivors = set(client.run(os.getpid).values())
+    assert survivors
+    assert not survivors & pids

@@ -11,8 +11,9 @@ import pandas as pd
 
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
-from ..options import check_integer, check_number
+from ..options import Lag, check_integer, check_number
 
+OUTCOME = "y"
 MAX_CELLS = 250_000_000
 MAX_VISITS = 200
 
@@ -30,6 +31,10 @@ class Covariates:
     labels: pd.DataFrame
     """The table's subject column, and its time column if it has one."""
     adjust_count: int = 0
+    outcome: str = OUTCOME
+    lag: Lag = "visit"
+    clock: FloatArray | None = None
+    """With `lag="time"`, each visit's time."""
     standardise: bool = False
     """Whether an effect is per standard deviation about the column's mean, not per unit about 0."""
 
@@ -40,7 +45,12 @@ class Covariates:
     def in_order(self) -> Covariates:
         """Take a row's place within its subject as its visit."""
         place = np.arange(self.subject.size) - np.searchsorted(self.subject, self.subject)
-        return replace(self, visit=place)
+        return replace(self, visit=place, lag="order", clock=None)
+
+    def z_scored(self) -> Covariates:
+        """The same design in standard deviations about each column's mean."""
+        centred = self.columns - self.columns.mean(axis=0)
+        return replace(self, columns=centred / centred.std(axis=0, ddof=1), standardise=False)
 
 
 def normal_covariates(

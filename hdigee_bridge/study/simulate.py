@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import FloatArray
+from ..data.names import match_name
 from ..data.panel import INTERCEPT
 from ..errors import InputError
+from ..model import Fit
 from ..options import Corstr, Family, check_choice, check_integer, check_number
 from .covariates import Covariates, normal_covariates
 from .outcomes import draw_outcomes
+from .own_design import own_covariates
 
 EFFECTS = {"gaussian": 1.0, "binomial": 0.5, "poisson": 0.3}
+_OUTCOME_KEYWORDS = ("intercept", "corstr", "correlation", "noise")
+_LAYOUT_KEYWORDS = ("subjects", "visits", "features", "feature_correlation", "missing")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -52,40 +57,96 @@ class Simulation:
 
 def simulate(
     *,
-    family: Family = "gaussian",
-    subjects: int = 100,
-    visits: int | Sequence[int] = 5,
-    features: int = 100,
-    feature_correlation: float = 0.5,
-    missing: float = 0.0,
-    signals: int | Mapping[str, float] = 3,
+    family: Family | None = None,
+    signals: int | Mapping[str, float] | None = None,
     effect: float | None = None,
     intercept: float = 0.0,
     corstr: Corstr = "ar1",
     correlation: Any = 0.3,
     noise: float = 1.0,
     seed: int = 1,
+    design: Any = None,
+    **layout: Any,
 ) -> Simulation:
-    """Simulate a longitudinal study. The defaults are the paper's first scenario."""
+    """Simulate a longitudinal study. The defaults are the paper's first scenario.
+
+    Parameters
+    ----------
+    family : "gaussian", "binomial" or "poisson"
+        By default "gaussian", or the family of a `design` that is a fit.
+    signals, effect
+        How many features, picked at random, have an effect (default 3), and its size (default 1
+        for gaussian, 0.5 for binomial and 0.3 for poisson). Or {column: coefficient}.
+    intercept, noise
+        The linear predictor where every column is at 0, and a gaussian outcome's deviation.
+    corstr, correlation
+        The correlation of the outcomes themselves: α, or a matrix, visit by visit. Two binary or
+        count outcomes with unlike means cannot be highly correlated. Such a pair comes as near
+        as it can, and the result's `correlation` says what was reached.
+    design
+        The user's own study, as a `Fit` or a table. Effects are then per standard deviation, and
+        `intercept` is at the columns' means. The truth is in the table's units all the same.
+    **layout
+        With no design: `subjects=100`, `visits=5` or a pair (least, most), `features=100`,
+        `feature_correlation=0.5` between neighbours, and `missing=0`, the chance of missing
+        each visit after the first. With a table: `subject`, `time`, `adjust`, `features`,
+        `exclude`, `max_correlation`, `lag` and the reading options, as for `fit`; and `outcome`,
+        the column that the simulated outcome replaces, if there is one.
+    """
     rng = np.random.default_rng(check_integer("seed", seed, 0))
-    covariates = normal_covariates(
-        rng,
-        subjects=subjects,
-        visits=visits,
-        features=features,
-        feature_correlation=feature_correlation,
-        missing=missing,
-    )
-    return simulate_on(
-        rng,
-        covariates,
-        choose_effects(rng, covariates.features, signals, effect, family),
-        family=family,
-        intercept=intercept,
-        corstr=corstr,
-        correlation=correlation,
-        noise=noise,
-    )
+    model = {"family": family, "signals": signals, "effect": effect, "intercept": intercept}
+    spread = {"corstr": corstr, "correlation": correlation, "noise": noise}
+    return Recipe.from_keywords({**model, **spread, "design": design, **layout}).draw(rng)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recipe:
+    """The keywords of `simulate`, with the user's design read once, for any number of draws."""
+
+    family: Family
+    signals: int | Mapping[str, float] | None
+    effect: float | None
+    outcome: Mapping[str, Any]
+    """Further keywords for `simulate_on`."""
+    layout: Mapping[str, Any]
+    """Keywords for `normal_covariates`, where there is no design."""
+    design: Covariates | None
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Recipe:
+        rest = {name: value for name, value in keywords.items() if value is not None}
+        design = rest.pop("design", None)
+        family = rest.pop(
+            "family", design.options.family if isinstance(design, Fit) else "gaussian"
+        )
+        signals, effect = rest.pop("signals", None), rest.pop("effect", None)
+        outcome = {name: rest.pop(name) for name in _OUTCOME_KEYWORDS if name in rest}
+        for name in rest:
+            if design is None and name not in _LAYOUT_KEYWORDS:
+                raise InputError(
+                    f"With no design= (--design), there is no option {name!r}. "
+                    f"The layout's are: {', '.join(_LAYOUT_KEYWORDS)}."
+                )
+        own = None if design is None else own_covariates(design, **rest)
+        return cls(
+            family=family, signals=signals, effect=effect, outcome=outcome, layout=rest, design=own
+        )
+
+    @property
+    def true_corstr(self) -> Corstr:
+        matrix = _is_matrix(self.outcome.get("correlation"))
+        return "unstructured" if matrix else self.outcome.get("corstr", "ar1")
+
+    def per_sd(self) -> Recipe:
+        """The same recipe with the user's design z-scored, so that columns can be averaged over."""
+        return self if self.design is None else replace(self, design=self.design.z_scored())
+
+    def draw(self, rng: np.random.Generator) -> Simulation:
+        covariates = self.design or normal_covariates(rng, **self.layout)
+        features = covariates.features
+        signals = min(3, len(features)) if self.signals is None else self.signals
+        effects = choose_effects(rng, features, signals, self.effect, self.family)
+        return simulate_on(rng, covariates, effects, family=self.family, **self.outcome)
 
 
 def simulate_on(
@@ -98,7 +159,6 @@ def simulate_on(
     corstr: Corstr = "ar1",
     correlation: Any = 0.3,
     noise: float = 1.0,
-    outcome: str = "y",
 ) -> Simulation:
     """Draw one outcome on a design. `effects` holds the coefficients that are not zero."""
     check_choice("family", family, Family)
@@ -109,24 +169,24 @@ def simulate_on(
         subject=covariates.subject,
         visit=covariates.visit,
         family=family,
-        correlation=correlation_matrix(corstr, correlation, int(covariates.visit.max()) + 1),
+        correlation=correlation_matrix(corstr, correlation, covariates),
         noise=check_number("noise", noise, 0, math.inf, "()"),
     )
     values = outcomes.values if family == "gaussian" else outcomes.values.astype(np.int64)
-    labels = covariates.labels.assign(**{outcome: values})
+    labels = covariates.labels.assign(**{covariates.outcome: values})
     columns = pd.DataFrame(covariates.columns, columns=list(covariates.names))
     subject, *time = covariates.labels.columns
     visits = pd.RangeIndex(1, len(outcomes.correlation) + 1, name="visit")
     return Simulation(
-        # The time may be an `adjust` column too, and must appear once.
-        data=pd.concat([labels, columns.drop(columns=time, errors="ignore")], axis=1),
+        data=pd.concat([labels, columns], axis=1),
         truth=truth,
         roles={
-            "outcome": outcome,
+            "outcome": covariates.outcome,
             "subject": subject,
             "time": time[0] if time else None,
             "adjust": list(covariates.names[: covariates.adjust_count]),
             "family": family,
+            "lag": covariates.lag,
         },
         mean=outcomes.mean,
         correlation=pd.DataFrame(outcomes.correlation, index=visits, columns=visits),
@@ -151,16 +211,20 @@ def choose_effects(
     return {features[j]: size for j in np.sort(rng.choice(len(features), count, replace=False))}
 
 
-def correlation_matrix(corstr: Corstr, correlation: Any, visits: int) -> FloatArray:
+def correlation_matrix(corstr: Corstr, correlation: Any, covariates: Covariates) -> FloatArray:
     """The stated correlation, visit by visit. A matrix stands for itself, whatever `corstr` is."""
     check_choice("corstr", corstr, Corstr)
-    if hasattr(correlation, "__len__") and not isinstance(correlation, str):
+    visits = int(covariates.visit.max()) + 1
+    if _is_matrix(correlation):
         matrix = _given_matrix(correlation, visits)
     elif corstr == "unstructured":
         raise InputError("corstr='unstructured' needs correlation to be a matrix, visit by visit.")
     else:
         alpha = check_number("correlation", correlation, -1, 1, "()") * (corstr != "independence")
-        lags = np.abs(np.subtract.outer(np.arange(visits), np.arange(visits)))
+        if alpha < 0 and covariates.clock is not None:
+            raise InputError("With lag='time', correlation cannot be negative.")
+        clock = np.arange(visits) if covariates.clock is None else covariates.clock
+        lags = np.abs(np.subtract.outer(clock, clock))
         matrix = alpha ** (lags if corstr == "ar1" else np.sign(lags))
         if corstr != "exchangeable" or alpha >= 0:
             return matrix
@@ -170,6 +234,10 @@ def correlation_matrix(corstr: Corstr, correlation: Any, visits: int) -> FloatAr
             "definite. Use values nearer to 0."
         )
     return matrix
+
+
+def _is_matrix(correlation: Any) -> bool:
+    return hasattr(correlation, "__len__") and getattr(correlation, "ndim", 2) > 0
 
 
 def _given_matrix(given: Any, visits: int) -> FloatArray:
@@ -190,9 +258,7 @@ def _truth(covariates: Covariates, effects: Mapping[str, float], intercept: floa
     place = {name: j for j, name in enumerate(covariates.names)}
     slopes = np.zeros(len(place))
     for name, size in effects.items():
-        if name not in place:
-            raise InputError(f"signals names {name!r}, which is not a column of the design.")
-        slopes[place[name]] = size
+        slopes[place[name if name in place else match_name(name, place, "column")]] = size
     if covariates.standardise:
         slopes /= covariates.columns.std(axis=0, ddof=1)
         intercept -= covariates.columns.mean(axis=0) @ slopes

@@ -4,11 +4,11 @@ python tests/api/levels.py [REPLICATIONS]
 """
 
 import sys
-import warnings
 
 import pandas as pd
 
 import hdigee_bridge as hd
+from hdigee_bridge.notes import silenced
 
 SIGNALS = ["x5", "x25", "x45"]
 GROUP = [f"x{j}" for j in range(6, 25)] + ["x4"]
@@ -48,8 +48,7 @@ def rejections(seed, family, methods, sensitivity):
 
 def levels(seeds, families, methods, sensitivity=True):
     """The rejection rates, with a row for each test and a column for each family and method."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", hd.HdigeeWarning)
+    with silenced():
         runs = [
             run
             for family in families

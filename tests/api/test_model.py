@@ -4,7 +4,6 @@ import inspect
 import pickle
 import subprocess
 import sys
-import warnings
 from dataclasses import fields
 
 import numpy as np
@@ -20,6 +19,7 @@ from hdigee_bridge.data.options import DataOptions
 from hdigee_bridge.data.panel import Overrides
 from hdigee_bridge.fitting import FitKeywords
 from hdigee_bridge.model import InferKeywords
+from hdigee_bridge.notes import silenced
 from hdigee_bridge.options import FitOptions, InferOptions
 from hdigee_bridge.scan import WorkOptions
 
@@ -30,8 +30,7 @@ COLUMNS = [
 
 
 def quietly(function, *arguments, **keywords):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", hd.HdigeeWarning)
+    with silenced():
         return function(*arguments, **keywords)
 
 
@@ -122,6 +121,7 @@ def test_terms_in_any_ordinary_form(fit):
 
 def test_notes_are_warnings_that_point_at_the_caller(table, roles):
     with pytest.warns(hd.HdigeeWarning, match="flat") as caught:
+        quietly(hd.fit, table.assign(flat=1.0), **roles)
         fit = hd.fit(table.assign(flat=1.0), **roles)
     assert [str(warning.message) for warning in caught] == list(fit.notes)
     assert {warning.filename for warning in caught} == {__file__}

@@ -16,6 +16,7 @@ from .limits import check_design
 from .names import listing
 from .table import Labels, Table
 
+_MANY_LEVELS = 20
 _AS_LEVELS = "If its values are categories, give each a label that is not a number."
 
 
@@ -38,13 +39,21 @@ def read_adjustment(
     table: Table,
     names: list[str],
     rows: IntArray,
-    date_formats: dict[str | None, str | None],
+    time: str | None,
+    date_format: str | None,
     notes: list[str],
 ) -> Adjustment:
-    """The `adjust` columns on these rows. A constant one is left out; collinear ones are refused."""
+    """The `adjust` columns on these rows. A constant one is left out; collinear ones are refused.
+
+    Dates are a number of days if they are the `time`, and otherwise labels, as of a batch.
+    """
     found = Adjustment()
     for name in names:
-        values = _read(table, name, rows, date_formats.get(name), notes)
+        timed = table.dtypes[name].kind == "m" or (name == time and not table.is_categorical(name))
+        days = (
+            read_days(table, name, rows, date_format if name == time else None) if timed else None
+        )
+        values = _read(table, name, rows, notes) if days is None else days
         numbers = values.codes.astype(float) if isinstance(values, Labels) else values
         if is_constant(numbers[:, None])[0]:
             found.left_out[name] = "constant"
@@ -68,17 +77,12 @@ def read_adjustment(
     return found
 
 
-def _read(
-    table: Table, name: str, rows: IntArray, date_format: str | None, notes: list[str]
-) -> FloatArray | Labels:
+def _read(table: Table, name: str, rows: IntArray, notes: list[str]) -> FloatArray | Labels:
     if table.is_numeric(name):
         return table.numbers(name, rows)
     labels = table.labels(name).take(rows)
     if table.is_categorical(name):
         return labels
-    days = read_days(table, name, rows, date_format)
-    if days is not None:
-        return days
     numeric = ~np.isnan(labels.spread(table.level_numbers(labels.levels)))
     is_text = pd.api.types.infer_dtype(table.frame[name].iloc[rows]) == "string"
     if numeric.all() and is_text:
@@ -92,6 +96,11 @@ def _read(
         notes.append(
             f"Some levels of the adjust column {name!r} differ only in case, and were kept apart: "
             f"{listing(labels.levels, 8)}."
+        )
+    elif len(labels.levels) > _MANY_LEVELS:
+        notes.append(
+            f"The adjust column {name!r} has {len(labels.levels):,} levels "
+            f"({listing(labels.levels, 3)}), and each takes an unpenalised coefficient."
         )
     return labels
 

@@ -45,6 +45,11 @@ def build_panel(
 ) -> Panel:
     """Read, check and sort a table. Each decision made for the user is in the panel's notes."""
     table = load_study(data, outcome, subject, data_options)
+    if {"OlinkID", "Assay", "NPX"} <= table.dtypes.keys():
+        raise InputError(
+            "This is a long Olink export, with a row for each sample and assay. Turn it into one "
+            "row a sample with read_olink (hdigee olink), and fit that."
+        )
     roles = find_roles(
         table,
         outcome=outcome,
@@ -93,9 +98,7 @@ def _assemble(table: Table, roles: Roles, options: FitOptions, choices: DataOpti
     subjects = read_subjects(table, roles.subject, rows, notes)
     check_sizes(subjects, roles.subject, notes)
     outcome, event = read_outcome(table, roles.outcome, rows, options.family, choices.event, notes)
-    adjustment = read_adjustment(
-        table, roles.adjust, rows, {roles.time: choices.date_format}, notes
-    )
+    adjustment = read_adjustment(table, roles.adjust, rows, roles.time, choices.date_format, notes)
 
     times = None
     if roles.time is not None:
@@ -189,11 +192,15 @@ def _screen_copies(
     if subjects.levels[0].isdecimal() and subjects.levels[-1].isdecimal():
         ids = subjects.spread(table.level_numbers(subjects.levels))
         features.leave_out(copies_of(features.values, ids), "a copy of the subject id")
-    if times is not None and (clocks := copies_of(features.values, times.values)).any():
-        notes.append(
-            f"Kept {listing(compress(features.names, clocks))} among the features, though it is a "
-            f"copy of the time {roles.time!r}. To leave it out, use exclude= (--exclude)."
-        )
+    others = {"the row numbers": features.rows.astype(float)}
+    if times is not None:
+        others[f"the time {roles.time!r}"] = times.values
+    for what, values in others.items():
+        if (alike := copies_of(features.values, values)).any():
+            notes.append(
+                f"Kept {listing(compress(features.names, alike))} among the features, though it is "
+                f"a copy of {what}. To leave it out, use exclude= (--exclude)."
+            )
 
 
 def _model_names(adjustment: Adjustment, features: Features) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from .names import listing
 from .options import way_out
-from .table import Labels, Table
+from .table import Table
 
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([T ]\d.*)?|\d{4}-\d\d")
 _YEAR_LAST = re.compile(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(,? \d.*)?")
@@ -28,7 +28,12 @@ _EPOCH = pd.Timestamp("1970-01-01", tz="UTC")
 
 
 def read_days(
-    table: Table, name: str, rows: IntArray, date_format: str | None = None
+    table: Table,
+    name: str,
+    rows: IntArray,
+    date_format: str | None = None,
+    *,
+    offer_format: bool = True,
 ) -> FloatArray | None:
     """These rows as days (since 1970, for dates), or None if the column holds no dates."""
     if table.dtypes[name].kind == "m":
@@ -41,14 +46,22 @@ def read_days(
         return None
     readings = [_days(labels.levels, layout) for layout in formats]
     best = min(readings, key=lambda days: np.isnan(days).sum())
+    advice = "Write them all as 2024-03-31"
+    if offer_format:
+        example = formats[0] if "%" in formats[0] and not date_format else "%d/%m/%Y"
+        advice += f", or give their layout, as in {way_out('date_format', example)}"
     if np.isnan(best).any():
-        raise _unreadable(table, name, rows, labels, best)
+        texts = [labels.levels[code] for code in np.flatnonzero(np.isnan(best))]
+        place = table.where(rows[labels.spread(np.isnan(best)) == 1])
+        raise InputError(
+            f"Column {name!r} should hold dates, but {listing(texts, 3)} cannot be read as one "
+            f"({place}). {advice}."
+        )
     for other in readings:
         if not np.isnan(other).any() and (other != best).any():
             raise InputError(
-                f"The dates in column {name!r}, such as {labels.levels[(other != best).argmax()]!r},"
-                " could have the day or the month first. Write them as 2024-03-31, or give their "
-                f"layout, as in {way_out('date_format', formats[0])}."
+                f"The dates in column {name!r} can be read in two ways, with the day or the month "
+                f"first, as can {labels.levels[(other != best).argmax()]!r}. {advice}."
             )
     return labels.spread(best)
 
@@ -76,15 +89,3 @@ def _days(levels: list[str], layout: str) -> FloatArray:
     except (ValueError, re.error) as error:
         raise InputError(f"date_format={layout!r} cannot be used: {error}.") from None
     return ((dates - _EPOCH) / _DAY).to_numpy(float)
-
-
-def _unreadable(
-    table: Table, name: str, rows: IntArray, labels: Labels, days: FloatArray
-) -> InputError:
-    texts = [level for level, day in zip(labels.levels, days, strict=True) if np.isnan(day)]
-    place = table.where(rows[np.isnan(labels.spread(days)) & (labels.codes >= 0)])
-    return InputError(
-        f"Column {name!r} should hold dates, but {listing(texts, 3)} cannot be read as one "
-        f"({place}). Write them all as 2024-03-31, or give their layout, as in "
-        f"{way_out('date_format', '%d/%m/%Y')}."
-    )

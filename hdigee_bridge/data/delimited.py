@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -33,8 +32,8 @@ _SAMPLE_CHARACTERS = 2_000_000
 def text_grid(content: Content, encoding: str | None) -> Grid:
     """The records of a CSV or TSV file, however it was saved."""
     text, notes = _decode(content, encoding)
-    lines = io.StringIO(text.rstrip("\x1a"), newline=None) if "\r" in text else None
-    split = lines.readlines() if lines else re.findall(r".*\n|.+", text.rstrip("\x1a"))
+    # str.splitlines would also cut at form feeds and other marks that a cell may hold.
+    split = re.findall(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text.rstrip("\x1a"))
     declared = _DECLARED_SEPARATOR.fullmatch(split[0]) if split else None
     if declared:
         split[0] = "\n"

@@ -105,10 +105,11 @@ def _why_no_feature(table: Table, name: str, rows: IntArray) -> str | None:
     if UNNAMED.fullmatch(name):
         return "no name, like row numbers"
     if _ROW_NUMBERS.fullmatch(name):
-        levels = table.labels(name).take(rows).levels
-        counts_rows = all(level.isdecimal() and int(level) <= 2 * len(table) for level in levels)
-        if counts_rows and len(levels) == rows.size:
-            return "row numbers"
+        labels = table.labels(name).take(rows)
+        if len(labels.levels) == rows.size and all(map(str.isdecimal, labels.levels)):
+            numbers = labels.spread(table.level_numbers(labels.levels))
+            if numbers.max() <= 2 * len(table) or (np.diff(numbers) > 0).all():
+                return "row numbers"
     return None
 
 

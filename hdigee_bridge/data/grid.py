@@ -77,6 +77,15 @@ def grid_table(grid: Grid, text_columns: Sequence[object], decimal: Decimal | No
     )
 
 
+def ragged(record: Record, width: int, grid: Grid) -> InputError:
+    """The error for a record that is not as wide as the header."""
+    return InputError(
+        f"Line {record.line} of {grid.name} has {counted(len(record.cells), 'cell')}, but the "
+        f"header has {width}. Correct that line: it may be cut short, or have a "
+        f"{grid.separator!r} in a cell that is not in quotation marks."
+    )
+
+
 def _find_header(sample: list[Record]) -> int:
     """The first record that fills most of the table's width, unless the next is a better one."""
     filled = [len(record.filled()) for record in sample]
@@ -118,12 +127,7 @@ def _body(
             remark = remark or record
             skipped.append(record)
         elif remark or len(cells) < needed or any(map(str.strip, cells[width:])):
-            line, cells = remark or record
-            raise InputError(
-                f"Line {line} of {grid.name} has {counted(len(cells), 'cell')}, but the header "
-                f"has {width}. Correct that line: it may be cut short, or have a "
-                f"{grid.separator!r} in a cell that is not in quotation marks."
-            )
+            raise ragged(remark or record, width, grid)
         elif len(cells) == width:
             yield record
         else:

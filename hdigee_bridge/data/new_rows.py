@@ -118,7 +118,7 @@ def _read_columns(table: Table, panel: Panel, names: list[str]) -> tuple[FloatAr
         for j in places:
             sources[j] = name
         if name in known and levels is None:
-            days = read_days(table, known[name], rows)
+            days = read_days(table, known[name], rows, offer_format=False)
             values[:, places[0]] = table.numbers(known[name], rows) if days is None else days
         elif name in known and levels is not None:
             values[:, places] = _indicators(table, known[name], levels)

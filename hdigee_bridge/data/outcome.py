@@ -98,9 +98,9 @@ def _binary(
 def _classes(table: Table, name: str, rows: IntArray) -> tuple[IntArray, list[str]]:
     """Each row's class. Numbers and truth values rise; labels keep their own order."""
     labels = table.labels(name).take(rows)
-    if table.is_ordered(name) or np.isnan(table.level_numbers(labels.levels)).any():
-        if not table.is_numeric(name):
-            return labels.codes, labels.levels
+    worded = not table.is_numeric(name) and np.isnan(table.level_numbers(labels.levels)).any()
+    if worded or table.is_ordered(name):
+        return labels.codes, labels.levels
     values, codes = np.unique(table.numbers(name, rows), return_inverse=True)
     shown = values.astype(bool) if are_truth_values(labels.levels) else values
     return codes, [as_label(value) for value in shown]
@@ -109,5 +109,5 @@ def _classes(table: Table, name: str, rows: IntArray) -> tuple[IntArray, list[st
 def _event_label(event: object, classes: list[str]) -> str:
     label = as_label(event)
     synonyms = {"0": "False", "1": "True", "false": "0", "true": "1"}
-    other = synonyms.get(label.lower())
-    return other if label not in classes and other in classes and other else label
+    other = synonyms.get(label.lower(), label)
+    return other if label not in classes and other in classes else label

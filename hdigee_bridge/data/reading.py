@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..errors import HdigeeWarning, InputError
+from ..errors import InputError
+from ..notes import warn
 from .cells import Notation
 from .delimited import text_grid
 from .files import Content, damaged, open_file
@@ -29,7 +29,7 @@ def read_table(
 ) -> pd.DataFrame:
     """A file or a frame as a pandas frame with tidy names. What was assumed is a warning."""
     table = load_table(source, text_columns=text_columns, options=options)
-    warn_of(table.notes)
+    warn(table.notes)
     return table.frame
 
 
@@ -85,12 +85,6 @@ def columnar_table(content: Content, notation: Notation) -> Table:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise damaged(content.name, error) from None
-
-
-def warn_of(notes: Iterable[str]) -> None:
-    """Raise notes as warnings, at the line that called the public function."""
-    for note in notes:
-        warnings.warn(note, HdigeeWarning, stacklevel=3)
 
 
 def _read_parquet(stream: pa.BufferReader) -> pa.Table:

@@ -8,9 +8,8 @@ from ..arrays import BoolArray, FloatArray
 from .names import listing
 from .options import way_out
 
-# In training deviations. A cohort must pass the first by more than its sampling error allows.
-_TYPICAL_SHIFT = 0.5
-_SAMPLING_ERRORS = 3.0
+# In training standard deviations.
+_LEAST_SHIFT = 0.5
 _FAR_OUT = 3.0
 _SPREAD_RATIO = 2.0
 _ROWS_FOR_SPREAD = 20
@@ -52,14 +51,14 @@ def _cohort_shift(new: FloatArray, old: FloatArray) -> str | None:
     """Compare z-scores, by the median over columns so that a few odd ones do not count."""
     rows = len(new)
     shift = float(np.median(np.abs(np.nanmean(new, axis=0))))
-    # How far one ordinary row lies from the mean. A cohort may be a few subjects' repeated
-    # visits, so its mean is credited with a quarter of its rows.
-    one_row = float(np.sqrt(np.mean(np.median(np.abs(old), axis=1) ** 2)))
-    if shift > _TYPICAL_SHIFT + _SAMPLING_ERRORS * one_row / np.sqrt(max(rows / 4, 1)):
+    # Chance alone puts one row about as far out as the training rows lie. A cohort may be a few
+    # subjects' repeated visits, so its mean is credited with a third of its rows.
+    chance = 1.25 * np.quantile(np.median(np.abs(old), axis=1), 0.99) / np.sqrt(max(rows / 3, 1))
+    if shift > np.hypot(_LEAST_SHIFT, chance):
         return f"a feature's mean differs by {shift:.1f} training standard deviations at the median"
     if rows >= _ROWS_FOR_SPREAD:
         ratio = float(np.median(np.nanstd(new, axis=0)))
         usual = float(np.median(np.std(old[:rows], axis=0)))
         if ratio > _SPREAD_RATIO or ratio < min(usual, 1) / _SPREAD_RATIO:
-            return f"a feature's standard deviation is {ratio:.2g} times the training one at the median"
+            return f"a feature's spread is {ratio:.2g} times the training one at the median"
     return None

@@ -48,8 +48,10 @@ def read_times(table: Table, name: str, rows: IntArray, options: DataOptions) ->
     if order is None:
         odd = np.isnan(labels.spread(table.level_numbers(labels.levels)))
         if odd.mean() < 0.5:
-            table.numbers(name, rows, "If these are labels, list them in order with time_order= "
-                          "(--time-order).")  # fmt: skip
+            # Mostly numbers, so the rest is stray text, which this reports.
+            table.numbers(
+                name, rows, "Or list the times in order, with time_order= (--time-order)."
+            )
         raise InputError(
             f"The order of the times in column {name!r} cannot be known: "
             f"{listing(labels.levels, 12)}. List them, earliest first, with time_order=[...] "

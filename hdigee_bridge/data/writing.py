@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import io
 import os
 import secrets
 import stat
@@ -36,7 +37,7 @@ def check_writable(path: StrPath, *, table: bool = False, inputs: Iterable[Any] 
     with _reporting(path):
         target = _target(path)
         for source in inputs:
-            if isinstance(source, str | os.PathLike) and _target_or_same(source, target):
+            if isinstance(source, str | os.PathLike) and _is_same_file(source, target):
                 raise InputError(
                     f"Writing {os.fspath(path)!r} would overwrite an input. Choose another name."
                 )
@@ -104,7 +105,7 @@ def _target(path: StrPath) -> Path:
     return target
 
 
-def _target_or_same(source: StrPath, target: Path) -> bool:
+def _is_same_file(source: StrPath, target: Path) -> bool:
     other = Path(os.path.realpath(os.path.expanduser(source)))
     return other == target or (other.exists() and target.exists() and other.samefile(target))
 
@@ -143,8 +144,6 @@ def _write_stdout(text: str) -> None:
 
 
 def _workbook(frame: pd.DataFrame) -> bytes:
-    import io
-
     import pandas as pd
 
     if len(frame) >= _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:

@@ -1,5 +1,6 @@
 """`hdigee fit`: from a table to estimates, intervals and q-values."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,6 +22,7 @@ from .flags import (
     switch,
 )
 from .further import FurtherFlags
+from .guard import kept_warnings
 from .model_flags import ModelFlags
 from .outputs import check_outputs, deliver
 
@@ -67,7 +69,7 @@ def fit(
 
         check_folder(export)
 
-    with work.keywords() as running:
+    with work.keywords() as running, kept_warnings() as notes:
         fitted = hd.fit(file, **model.keywords(), **given(backend=backend))
         if fit_only:
             _save(fitted, save)
@@ -82,6 +84,8 @@ def fit(
         else:
             result = fitted.infer(terms, **keywords)
         table = further.table(result, scan=not (terms or contrasts), work=running)
+    # The warnings of the further analyses belong in the summary and the report too.
+    result = replace(result, notes=tuple(note for note in notes if note not in fitted.notes))
     _save(fitted, save)
     if export is not None:
         result.export(export)

@@ -4,7 +4,8 @@ import functools
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import typer
@@ -43,6 +44,22 @@ def guarded(command: Callable[..., Any]) -> Callable[..., None]:
             raise typer.Exit(INTERRUPTED) from None
 
     return run
+
+
+@contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """Yield a list that gathers the package's warnings, which are still shown as they come."""
+    kept: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def keep(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+            if issubclass(category, HdigeeWarning):
+                kept.append(str(message))
+            show(message, category, *rest, **more)
+
+        warnings.showwarning = keep
+        yield kept
 
 
 def _fail(message: str) -> NoReturn:

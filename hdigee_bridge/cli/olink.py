@@ -38,7 +38,7 @@ def olink(
     ] = None,
     replicates: Annotated[
         str | None,
-        choice(Replicates, "For a sample measured twice. Default: error.", panel=_SAMPLES),
+        choice(Replicates, "For a sample measured twice. Default: mean.", panel=_SAMPLES),
     ] = None,
     reading: FileFlags,
 ) -> None:

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..backend import Estimate
 from ..options import InferOptions
+from ..table import understated
 from .scales import (
     FINDING,
     LINKS,
@@ -45,7 +47,7 @@ class Summary:
 
 def summarise_fit(fit: Fit) -> Summary:
     """The data, the model and the initial estimates."""
-    title = f"GEE fit of {fit.panel.schema.outcome}"
+    title = f"GEE fit of '{fit.panel.schema.outcome}'"
     return Summary(title=title, facts=_fit_facts(fit), notes=tuple(fit.notes))
 
 
@@ -53,7 +55,7 @@ def summarise_result(result: Result, rows: int | None = TOP_ROWS) -> Summary:
     """The fit's facts, the method's, and at most `rows` rows of the table."""
     table, fit = result.table, result.fit
     scores = result.kind == "score"
-    caption = f"{scale_name(result).capitalize().replace(' sd', ' SD')}, {interval_name(result)}"
+    caption = f"Estimates ({scale_name(result)}), each with its {interval_name(result)}"
     if rows is not None and len(table) > rows:
         caption += f": the {'first' if scores else 'strongest'} {rows} of {len(table):,}"
     if not scores and len(table) > TOP_ROWS:
@@ -64,15 +66,21 @@ def summarise_result(result: Result, rows: int | None = TOP_ROWS) -> Summary:
     if scores and fit.options.family != "gaussian":
         name = RESPONSES[fit.options.family].lower().replace(" ", "_")
         shown = shown.assign(**{name: head["estimate_response"]})
-    if (head["status"] != "ok").any():
-        shown = shown.assign(status=head["status"])
+    cautions = dict(zip(result.table["term"], map(_caution, result.estimates), strict=True))
+    if any(cautions[term] for term in head["term"]):
+        shown = shown.assign(caution=head["term"].map(cautions))
     return Summary(
-        title=f"{'Risk scores' if scores else 'Inference'} for {fit.panel.schema.outcome}",
+        title=f"{'Risk scores' if scores else 'Inference'} for '{fit.panel.schema.outcome}'",
         facts=[*_fit_facts(fit), ("Method", _method(result.options)), ("Targets", _tally(result))],
         notes=tuple(dict.fromkeys([*fit.notes, *result.notes])),
         caption=caption,
         table=shown,
     )
+
+
+def _caution(estimate: Estimate) -> str:
+    words = [] if estimate.status == "ok" else [str(estimate.status)]
+    return ", ".join([*words, "too narrow"] if understated(estimate) else words)
 
 
 def filtered_count(fit: Fit) -> int:

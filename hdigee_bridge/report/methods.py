@@ -8,6 +8,7 @@ import numpy as np
 
 from .._version import __version__
 from ..options import InferOptions
+from ..table import understated
 from .facts import filtered_count, selected_count
 from .scales import LINKS, uses_storey
 from .wording import count, number, percent
@@ -62,6 +63,9 @@ def _data(fit: Fit) -> str:
     text += count(len(panel.subject_ids), "subject")
     if panel.schema.dropped_rows:
         text += f", after removing {count(panel.schema.dropped_rows, 'row')} with missing values"
+    if getattr(panel.schema, "imputed_cells", 0):
+        filled = count(panel.schema.imputed_cells, "missing feature value")
+        text += f"; we replaced {filled} by the feature's median"
     return f"{text}."
 
 
@@ -166,10 +170,13 @@ def _tuning(fit: Fit, options: InferOptions) -> str:
     grid = options.lambda_prime
     if grid is not None and len(grid) == 1:
         return f"{lead} fixed at {grid[0]:g}."
-    among = "" if grid is None else f" among {len(grid)} values from {grid[-1]:g} to {grid[0]:g}"
+    among = "the" if options.window is None else f"the {options.window} smallest"
+    among += " admissible points of a grid"
+    if grid is not None:
+        among += f" of {len(grid)} values from {grid[-1]:g} to {grid[0]:g}"
     rule = "the three-standard-error rule" if options.rule == "3se" else "the least criterion"
     folds = f"{fit.state.direction_folds.max()}-fold cross-validation over subjects"
-    return f"{lead} chosen for each target{among} by {folds}, with {rule}."
+    return f"{lead} chosen for each target among {among}, by {folds}, with {rule}."
 
 
 def _targets(result: Result) -> str:
@@ -177,6 +184,10 @@ def _targets(result: Result) -> str:
         text = "A risk score is the linear predictor of a new observation"
         if result.fit.options.family != "gaussian":
             text += "; its limits were carried to the response scale by the inverse link"
+        if result.scale == "own":
+            text += ". Features were standardised within the new cohort, so scores are relative"
+        if result.missing == "mean":
+            text += ". Any value that a new observation lacked was held at its training mean"
         return f"{text}."
     step = "standard deviation" if result.per == "sd" else "unit"
     return f"Coefficients are per {step} of each covariate."
@@ -191,11 +202,11 @@ def _tests(result: Result) -> str:
     if result.kind == "score":
         return f"{intervals} used {basis}."
     relation = {"two-sided": "other than", "greater": "above", "less": "below"}[options.alternative]
-    fdr = "Storey's q-values" if uses_storey(result) else "the Benjamini–Hochberg procedure"
+    fdr = f"{'Storey' if uses_storey(result) else 'Benjamini–Hochberg'} q-values"
     tested = int(result.table["p_value"].notna().sum())
     text = f"{intervals}, and tests for a value {relation} {options.null:g}, used {basis}."
     if tested > 1:
-        text += f" The false discovery rate over {tested:,} tests was controlled by {fdr}."
+        text += f" We adjusted for {tested:,} tests by {fdr}."
     return text
 
 
@@ -206,6 +217,8 @@ def _troubles(result: Result) -> str:
         parts.append(f"{failed:,} could not be estimated")
     if weak := int((status == "weak").sum()):
         parts.append(f"{weak:,} may retain much of the lasso's bias")
+    if narrow := sum(map(understated, result.estimates)):
+        parts.append(f"{narrow:,} had a standard error far below a leverage-corrected one")
     return f"Of {count(len(status), 'target')}, {_joined(parts)}." if parts else ""
 
 

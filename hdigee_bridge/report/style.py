@@ -20,7 +20,10 @@ INK = "#30363D"
 SMALL = 8.5
 # Beyond this many points a vector file is slow to open, so the points become an image.
 MANY_POINTS = 2000
+# In characters.
 _LONGEST_LABEL = 32
+_KEY_WIDTH = 92
+_HANDLE_WIDTH = 6
 
 
 def plain(text: object) -> str:
@@ -47,13 +50,14 @@ def new_axes(ax: Axes | None = None, size: tuple[float, float] = (6.4, 4.4)) -> 
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     """A key in rows above the axes, where it can hide no data."""
     handles = [handle for handle, _ in entries]
-    longest = max(len(label) for _, label in entries)
+    widths = [len(label) + _HANDLE_WIDTH for _, label in entries]
+    columns = len(widths) if sum(widths) <= _KEY_WIDTH else _KEY_WIDTH // max(widths)
     key = ax.legend(
         handles,
         ["-"] * len(handles),
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=max(1, min(len(handles), 84 // (longest + 6))),
+        ncols=max(1, columns),
         frameon=False,
         fontsize=SMALL,
         borderaxespad=0.2,

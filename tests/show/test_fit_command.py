@@ -158,11 +158,12 @@ def test_sensitivity_of_a_scan_reruns_its_findings(hdigee, data):
 
 
 def test_the_summary_and_the_report_show_the_further_analyses(hdigee, data, tmp_path):
-    flags = "--terms x1,x2 --simultaneous --joint-test x1,x2 --report page.html"
+    flags = "--terms x1,x2 --simultaneous --joint-test x1,x2,x3 --report page.html"
     printed = hdigee("fit", "data.csv", *FLAGS, *flags.split()).out
     for text in (printed, (tmp_path / "page.html").read_text(encoding="utf-8")):
         assert "p_familywise" in text
         assert "chi-square" in text
+        assert "rejects too often" in text
 
 
 def test_a_saved_fit_scores_new_rows(hdigee, data):

@@ -1,9 +1,7 @@
 """Plots of coefficients and contrasts."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +11,12 @@ from matplotlib.axes import Axes
 from ...data.names import Names
 from ...errors import InputError
 from ...options import check_integer, check_number
+from ...results import Result
 from ..labels import place_labels
 from ..scales import FINDING, METHOD_NAMES, by_evidence, interval_name, scale_name
 from ..style import BLUE, GREY, INK, MANY_POINTS, ORANGE, legend, new_axes, plain, reference_line
+from .checks import check_result
 from .intervals import draw_intervals
-
-if TYPE_CHECKING:
-    from ...results import Result
 
 FOREST_ROWS = 20
 _LEAST_Q = 1e-300
@@ -33,6 +30,7 @@ def volcano(
     Targets with a q-value under `threshold` are coloured by their sign, and the strongest `labels`
     of them are named. Failed targets are left out. Use `per="sd"` to put features on one scale.
     """
+    check_result(result, "volcano")
     threshold = check_number("threshold", threshold, 0, 1, "(]")
     labels = check_integer("labels", labels, 0)
     table = by_evidence(result.table).dropna(subset="q_value")
@@ -63,8 +61,16 @@ def volcano(
     ax.set(xlim=(null - reach, null + reach), ylim=(-0.02 * top, 1.1 * top))
     ax.set(xlabel=f"Estimate ({scale_name(result)})", ylabel="−log₁₀ q-value")
     named = np.flatnonzero(found)[:labels]
-    place_labels(ax, [plain(term) for term in table["term"].iloc[named]], points[named], points)
+    along_line = np.column_stack([np.linspace(*ax.get_xlim(), 60), np.full(60, cut)])
+    place_labels(ax, _names(table.iloc[named]), points[named], np.vstack([points, along_line]))
     return ax
+
+
+def _names(table: pd.DataFrame) -> list[str]:
+    return [
+        plain(term) + ("" if status == "ok" else f" ({status})")
+        for term, status in zip(table["term"], table["status"], strict=True)
+    ]
 
 
 def _scatter(ax: Axes, points: np.ndarray, look: dict[str, Any]) -> Artist:
@@ -83,6 +89,7 @@ def forest(
     It shows `terms` in the order given, or else the `top` targets with the least p-values, from
     the largest estimate down.
     """
+    check_result(result, "forest")
     table = _forest_rows(result.table, terms, check_integer("top", top, 1))
     rows = np.arange(len(table))
     ax = new_axes(ax, forest_size(len(table)))
@@ -95,11 +102,7 @@ def forest(
     method = METHOD_NAMES[result.options.method]
     legend(ax, [(estimates, f"{method}, {interval_name(result)}"), (lasso, "Lasso")])
 
-    names = [
-        plain(term) + ("" if status == "ok" else f" ({status})")
-        for term, status in zip(table["term"], table["status"], strict=True)
-    ]
-    ax.set_yticks(rows, names)
+    ax.set_yticks(rows, _names(table))
     ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=f"Estimate ({scale_name(result)})")
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)

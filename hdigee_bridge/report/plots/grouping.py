@@ -42,15 +42,15 @@ def one_per_row(groups: Any, rows: int) -> pd.Series:
 def split_rows(groups: pd.Series | None, rows: int) -> list[tuple[str, IntArray]]:
     """The rows of each group, under its legend entry, in the groups' own order."""
     if groups is None:
-        return [(f"All samples ({rows:,})", np.arange(rows))]
+        return [(f"All samples (n = {rows:,})", np.arange(rows))]
     kinds = pd.Categorical(groups).remove_unused_categories()
     if len(kinds.categories) > _MOST_GROUPS:
         raise InputError(
             f"groups has {len(kinds.categories)} values, and a plot can tell {_MOST_GROUPS} "
             "apart. Bin them, as pandas.qcut does."
         )
-    prefix = "" if groups.name is None else f"{plain(groups.name)}: "
+    prefix = "" if groups.name is None else f"{plain(groups.name)} = "
     names = [plain(f"{kind:g}" if isinstance(kind, float) else kind) for kind in kinds.categories]
     members = [(name, np.flatnonzero(kinds.codes == code)) for code, name in enumerate(names)]
     members.append(("missing", np.flatnonzero(kinds.codes < 0)))
-    return [(f"{prefix}{name} ({len(rows):,})", rows) for name, rows in members if len(rows)]
+    return [(f"{prefix}{name} (n = {len(rows):,})", rows) for name, rows in members if len(rows)]

@@ -1,10 +1,8 @@
 """Plots of samples: their risk scores, and their principal components."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +11,17 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.sparse.linalg import svds
 
-from ...arrays import FloatArray, IntArray
+from ...arrays import BoolArray, FloatArray, IntArray
 from ...data.names import Names, listing, match_name
 from ...data.reading import read_table
 from ...errors import InputError
 from ...model import Fit
+from ...results import Result
 from ..scales import METHOD_NAMES, RESPONSES, interval_name, scale_name
 from ..style import INK, MANY_POINTS, MARKERS, PALETTE, legend, new_axes, plain, reference_line
+from .checks import check_result
 from .grouping import by_label, one_per_row, split_rows
 from .intervals import draw_intervals, finite_span
-
-if TYPE_CHECKING:
-    from ...results import Result
 
 _MOST_NAMED_ROWS = 40
 _DASHES = (0, (3, 2))
@@ -42,8 +39,9 @@ def scores(
 
     `groups` has a value for each row, in the rows' order, or maps the rows' labels to groups.
     `naive` shows the lasso's scores, which have no interval. `response` shows probabilities or
-    counts in place of linear predictors. Failed scores are left out.
+    counts in place of linear predictors. Weak scores are hollow, and failed ones are left out.
     """
+    check_result(result, "scores")
     if result.kind != "score":
         raise InputError("scores() plots the result of fit.predict. For this one, use forest().")
     table = result.table
@@ -54,9 +52,11 @@ def scores(
         raise InputError("Every score failed, so there is nothing to plot. See result.table.")
     values = None if groups is None else by_label(groups, list(table["term"])).iloc[shown]
     limits, labels = limits[shown], table["term"].to_numpy()[shown]
+    weak = (table["status"] == "weak").to_numpy()[shown] & (not naive)
+    split = split_rows(values, len(limits))
 
     ax = new_axes(ax, (6.4, 4.0))
-    positions = _draw_scores(ax, limits, split_rows(values, len(limits)))
+    positions = _draw_scores(ax, limits, weak, split)
     if len(limits) <= _MOST_NAMED_ROWS:
         ax.set_xticks(positions, [plain(label) for label in labels], rotation=90, fontsize=8)
     else:
@@ -71,7 +71,9 @@ def scores(
     return ax
 
 
-def _draw_scores(ax: Axes, limits: FloatArray, groups: list[tuple[str, IntArray]]) -> FloatArray:
+def _draw_scores(
+    ax: Axes, limits: FloatArray, weak: BoolArray, groups: list[tuple[str, IntArray]]
+) -> FloatArray:
     positions = np.empty(len(limits))
     gap = max(1, len(limits) // 25)
     size = float(np.clip(280 / len(limits), 1.5, 4.5))
@@ -82,10 +84,14 @@ def _draw_scores(ax: Axes, limits: FloatArray, groups: list[tuple[str, IntArray]
         positions[rows] = start + np.arange(len(rows))
         look: dict[str, Any] = {"color": color, "marker": marker, "size": size}
         bars = draw_intervals(ax, positions[rows], limits[rows], span=finite_span(limits), **look)
+        hollow = rows[weak[rows]]
+        ax.plot(positions[hollow], limits[hollow, 1], marker, c=color, mfc="w", ms=size, zorder=4)
         ends = (start - 0.5, start + len(rows) - 0.5)
         ax.hlines(limits[rows, 1].mean(), *ends, color=INK, lw=1.1, linestyle=_DASHES, zorder=5)
         entries.append((bars, label))
         start += len(rows) + gap
+    if weak.any():
+        entries.append((Line2D([], [], color=INK, marker="o", mfc="w", ms=4.5, ls=""), "Weak"))
     mean = Line2D([], [], color=INK, linewidth=1.1, linestyle=_DASHES)
     legend(ax, [*entries, (mean, "Group mean" if len(groups) > 1 else "Mean")])
     return positions
@@ -109,12 +115,12 @@ def pca(
     if isinstance(groups, str):
         groups = table[match_name(groups, table.columns, "column")]
     values = None if groups is None else one_per_row(groups, len(table))
+    split = split_rows(values, len(table))
     components, shares = _components(_feature_matrix(table, features, values))
 
     ax = new_axes(ax, (6.4, 4.6))
     size = float(np.clip(9000 / len(table), 5, 30))
     entries: list[tuple[Artist, str]] = []
-    split = split_rows(values, len(table))
     for (label, rows), color, marker in zip(split, cycle(PALETTE), cycle(MARKERS)):
         look: dict[str, Any] = {"s": size, "color": color, "marker": marker, "linewidths": 0}
         many = len(table) > MANY_POINTS

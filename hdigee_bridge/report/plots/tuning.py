@@ -1,28 +1,24 @@
 """Plots of the two cross-validations: the lasso's λ, and a target's λ′."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ...data.names import match_name
 from ...errors import InputError
+from ...model import Fit
+from ...results import Result
 from ..scales import by_evidence
 from ..style import BLUE, GREY, INK, ORANGE, legend, log_x_axis, new_axes, plain
 from ..wording import number
-
-if TYPE_CHECKING:
-    from ...model import Fit
-    from ...results import Result
+from .checks import check_fit, check_result
 
 _SIZE = (6.4, 3.8)
 
 
 def lasso_cv(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """The lasso's cross-validated loss along its path, with one standard error and the choice."""
+    check_fit(fit, "lasso_cv")
     state = fit.state
     if not state.lambda_path.size:
         raise InputError("This fit's λ was not cross-validated, so it has no curve to plot.")
@@ -45,14 +41,15 @@ def criterion(result: Result, term: str | None = None, *, ax: Axes | None = None
     The band runs from the least mean to three of its standard errors above. The default rule takes
     the smallest λ′ inside it. `term` is by default the target with the least p-value.
     """
+    check_result(result, "criterion")
     terms = list(result.table["term"])
     name = by_evidence(result.table)["term"].iloc[0] if term is None else term
     name = match_name(name, terms, "term")
     estimate = result.estimates[terms.index(name)]
-    if not np.isfinite(estimate.criterion).all(axis=1).any():
+    finite = np.isfinite(estimate.criterion).all(axis=1)
+    if not finite.any():
         why = estimate.reason if estimate.status == "failed" else "its λ′ was not cross-validated"
         raise InputError(f"{name!r} has no criterion to plot: {why.rstrip('.')}.")
-    finite = np.isfinite(estimate.criterion).all(axis=1)
     candidates = estimate.admissible[-len(finite) :][finite]
     folds = estimate.criterion[finite]
     means = folds.mean(axis=1)

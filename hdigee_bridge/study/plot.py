@@ -24,7 +24,7 @@ _PAPER = {"marker": "x", "markersize": 5, "markeredgewidth": 1.0, "linestyle": "
 
 
 def draw_summary(summary: pd.DataFrame) -> Figure:
-    """A panel for each measure, a band for each cell and group, and a line in it for each method."""
+    """A panel for each measure, a band for each cell and group, and in it a line a method."""
     band, bands = pd.MultiIndex.from_frame(summary[["cell", "group"]]).factorize()
     kind, methods = summary["method"].factorize()
     sizes = np.bincount(band) + 1

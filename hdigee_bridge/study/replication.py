@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError
@@ -14,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import blas, fitting
+from .. import blas, fitting, notes
 from ..backend import Estimate
 from ..data.panel import INTERCEPT
-from ..errors import HdigeeWarning, InputError
+from ..errors import InputError
 from ..model import Fit
 from ..options import MAX_SEED
 from ..table import build_table, gather
@@ -39,8 +38,7 @@ def replicate(cells: Mapping[str, Cell], task: Task, stop: Event | None = None) 
     """The raw rows of each of the task's methods."""
     cell = cells[task.cell]
     rows = {}
-    with blas.one_thread(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", HdigeeWarning)
+    with blas.one_thread(), notes.silenced():
         rng = cell.generator(task.seed, task.replication)
         draw = cell.draw(rng)
         targets = draw.targets()

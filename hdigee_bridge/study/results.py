@@ -58,5 +58,6 @@ class Study:
         return draw_summary(self.summary)
 
     def __repr__(self) -> str:
-        shown = ["cell", "method", "group", "failed", "bias", "coverage", "std_error", "rejection"]
-        return self.summary[shown].to_string(index=False, float_format="{:.3f}".format)
+        from .text import study_text
+
+        return study_text(self.summary, self.scans)

@@ -77,7 +77,7 @@ def fit(
             return
         names = [*fitted.panel.names, *fitted.panel.schema.adjust]
         terms, contrasts = targets.term_names(names), targets.contrasts()
-        keywords = {"per": targets.per} | inference.keywords() | running
+        keywords = given(per=targets.per) | inference.keywords() | running
         tests = further.tests(fitted, names, keywords)
         if contrasts:
             result = fitted.infer(terms or [], contrasts=contrasts, **keywords)

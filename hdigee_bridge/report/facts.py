@@ -161,9 +161,7 @@ def _correlation(fit: Fit) -> str:
         return f"{name}, with one visit"
     if len(value) > _MOST_VISITS_SHOWN:
         return f"{name} over {len(value)} visits, from {pairs.min():.2f} to {pairs.max():.2f}"
-    entries = (
-        f"r({i + 1},{j + 1}) = {value[i, j]:.2f}" for i, j in zip(first, second, strict=True)
-    )
+    entries = (f"r({i + 1},{j + 1})={value[i, j]:.2f}" for i, j in zip(first, second, strict=True))
     return f"{name}: {', '.join(entries)}"
 
 

@@ -21,7 +21,7 @@ def place_labels(ax: Axes, names: Sequence[str], anchors: FloatArray, points: Fl
     """Write `names[i]` near `anchors[i]`, clear of all `points`. Both are in data coordinates.
 
     Each label in turn takes its cheapest spot given the others, over a few passes. One that ends
-    up away from its point gets a leader line.
+    up away from its point gets a leader line, and one that still covers an earlier one is dropped.
     """
     if not names:
         return
@@ -31,7 +31,7 @@ def place_labels(ax: Axes, names: Sequence[str], anchors: FloatArray, points: Fl
     origins = ax.transData.transform(anchors) * scale
     centres = ax.transData.transform(points) * scale
     markers = np.hstack([centres - _MARKER_RADIUS, centres + _MARKER_RADIUS])
-    frame = ax.bbox.extents * scale
+    frame = np.asarray(ax.bbox.extents) * scale
 
     offsets = _offsets()
     boxes = [_boxes(name, origin, offsets) for name, origin in zip(names, origins, strict=True)]
@@ -44,8 +44,11 @@ def place_labels(ax: Axes, names: Sequence[str], anchors: FloatArray, points: Fl
             if j != i:
                 cost += _clash(boxes[i], leaders[i], boxes[j][spot], leaders[j][spot])
         chosen[i] = int(cost.argmin())
+    written: list[FloatArray] = []
     for i, spot in chosen.items():
-        _annotate(ax, names[i], anchors[i], offsets[spot])
+        if not any(_overlap(boxes[i][spot], box) for box in written):
+            written.append(boxes[i][spot])
+            _annotate(ax, names[i], anchors[i], offsets[spot])
 
 
 def _offsets() -> FloatArray:
@@ -76,7 +79,8 @@ def _leaders(origin: FloatArray, offsets: FloatArray) -> FloatArray:
 
 
 def _overlap(one: FloatArray, other: FloatArray) -> BoolArray:
-    return ((one[..., :2] < other[..., 2:]) & (other[..., :2] < one[..., 2:])).all(axis=-1)
+    meets = (one[..., :2] < other[..., 2:]) & (other[..., :2] < one[..., 2:])
+    return meets[..., 0] & meets[..., 1]
 
 
 def _own_cost(

@@ -20,9 +20,9 @@ INK = "#30363D"
 SMALL = 8.5
 # Beyond this many points a vector file is slow to open, so the points become an image.
 MANY_POINTS = 2000
-# In characters.
+# Lengths of text are counted in characters.
 _LONGEST_LABEL = 32
-_KEY_WIDTH = 92
+_CHARACTERS_PER_INCH = 16
 _HANDLE_WIDTH = 6
 
 
@@ -51,7 +51,8 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     """A key in rows above the axes, where it can hide no data."""
     handles = [handle for handle, _ in entries]
     widths = [len(label) + _HANDLE_WIDTH for _, label in entries]
-    columns = len(widths) if sum(widths) <= _KEY_WIDTH else _KEY_WIDTH // max(widths)
+    room = int(_CHARACTERS_PER_INCH * ax.bbox.width / ax.figure.dpi)
+    columns = len(widths) if sum(widths) <= room else room // max(widths)
     key = ax.legend(
         handles,
         ["-"] * len(handles),

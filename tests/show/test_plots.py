@@ -37,17 +37,18 @@ def test_volcano_shows_every_target_and_names_the_findings(result):
     assert ax.get_xlabel() == "Estimate (log odds ratio per SD)"
 
 
-def test_crowded_labels_stay_apart_and_inside(result):
+@pytest.mark.parametrize(("width", "named"), [(6.4, range(20, 21)), (2.6, range(5, 20))])
+def test_crowded_labels_stay_apart_and_inside(result, width, named):
     rng = np.random.default_rng(0)
     z = np.concatenate([rng.uniform(3.8, 4.6, 20), rng.normal(size=500), [7, -7]])
     terms = [f"GENE{j}" for j in range(z.size)]
     table = pd.DataFrame({"term": terms, "statistic": z, "status": "ok"})
     p = np.exp(-(z**2) / 2)
     table = table.assign(estimate=z * rng.uniform(0.08, 0.14, z.size), p_value=p, q_value=p)
-    ax = plots.volcano(replace(result, table=table))
-    ax.figure.canvas.draw()
+    _, ax = plt.subplots(figsize=(width, 0.75 * width))
+    plots.volcano(replace(result, table=table), ax=ax).figure.canvas.draw()
     boxes = [Text.get_window_extent(label) for label in ax.texts]
-    assert len(boxes) == 20
+    assert len(boxes) in named
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
     assert all(ax.bbox.contains(*corner) for box in boxes for corner in box.corners())
 

@@ -41,8 +41,8 @@ def test_a_fit_says_what_it_kept_and_dropped():
             {"corstr": "exchangeable", "working_correlation": 0.25},
             "exchangeable, α = 0.250 (given)",
         ),
-        ({"working_correlation": 0.3 + 0.7 * np.eye(4)}, "a given matrix: r(1,2) = 0.30, r(1,3)"),
-        ({"corstr": "unstructured"}, "unstructured: r(1,2) = "),
+        ({"working_correlation": 0.3 + 0.7 * np.eye(4)}, "a given matrix: r(1,2)=0.30, r(1,3)"),
+        ({"corstr": "unstructured"}, "unstructured: r(1,2)="),
     ],
 )
 def test_each_working_correlation_is_described(options, said):

@@ -28,7 +28,7 @@ def volcano(
     """Each estimate against −log₁₀ of its q-value.
 
     Targets with a q-value under `threshold` are coloured by their sign, and the strongest `labels`
-    of them are named. Failed targets are left out. Use `per="sd"` to put features on one scale.
+    of them are named, as far as there is room. Failed targets are left out. Use `per="sd"` to put features on one scale.
     """
     check_result(result, "volcano")
     threshold = check_number("threshold", threshold, 0, 1, "(]")
@@ -93,9 +93,7 @@ def forest(
     table = _forest_rows(result.table, terms, check_integer("top", top, 1))
     rows = np.arange(len(table))
     ax = new_axes(ax, forest_size(len(table)))
-    (lasso,) = ax.plot(
-        table["initial"], rows, "D", color=ORANGE, fillstyle="none", markersize=5, zorder=4
-    )
+    (lasso,) = ax.plot(table["initial"], rows, "D", color=ORANGE, fillstyle="none", markersize=5.5)
     reference_line(ax, x=result.options.null)
     limits = table[["conf_low", "estimate", "conf_high"]].to_numpy()
     estimates = draw_intervals(ax, rows, limits, color=BLUE, horizontal=True)

@@ -37,8 +37,8 @@ def draw_intervals(
         if rows.any():
             xy = (values[rows], positions[rows]) if horizontal else (positions[rows], values[rows])
             ax.plot(*xy, linestyle="", marker=shape, color=color, markersize=size, zorder=3)
-    line = "-" if (high > low).any() else ""
-    return Line2D([], [], color=color, marker=marker, markersize=4.5, linestyle=line, lw=1.3)
+    line = 1.3 if (high > low).any() else 0
+    return Line2D([], [], color=color, marker=marker, markersize=4.5, linewidth=line)
 
 
 def finite_span(values: FloatArray) -> tuple[float, float]:

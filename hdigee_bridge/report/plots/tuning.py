@@ -50,7 +50,7 @@ def criterion(result: Result, term: str | None = None, *, ax: Axes | None = None
     if not finite.any():
         why = estimate.reason if estimate.status == "failed" else "its λ′ was not cross-validated"
         raise InputError(f"{name!r} has no criterion to plot: {why.rstrip('.')}.")
-    candidates = estimate.admissible[-len(finite) :][finite]
+    candidates = estimate.admissible[-finite.size :][finite]
     folds = estimate.criterion[finite]
     means = folds.mean(axis=1)
     best = int(means.argmin())

@@ -24,3 +24,20 @@ listing <- function(values, quote = "'", most = 5) {
 counted <- function(count, noun) {
   sprintf("%d %s%s", count, noun, if (count == 1) "" else "s")
 }
+
+# Records a decision made for the user. keep_notes() gathers them.
+note <- function(...) {
+  signalCondition(structure(
+    list(message = paste0(...), call = NULL), class = c("hdigee_note", "condition")
+  ))
+  invisible()
+}
+
+# Returns the `value` of `code`, and the `notes` that it made.
+keep_notes <- function(code) {
+  notes <- character()
+  value <- withCallingHandlers(code, hdigee_note = function(made) {
+    notes <<- c(notes, conditionMessage(made))
+  })
+  list(value = value, notes = unique(notes))
+}

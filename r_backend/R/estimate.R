@@ -56,6 +56,9 @@ estimate_target <- function(solver, loading, options) {
     ),
     hdigee_glpk_error = function(error) new_estimate(reason = conditionMessage(error))
   )
+  if (result$status != "failed" && !(is.finite(result$std_error) && result$std_error > 0)) {
+    result <- new_estimate(reason = "the standard error is zero or not finite")
+  }
   result$initial <- sum(working * solver$state$coefficients)
   if (result$status != "failed") {
     used <- !solver$state$first_half
@@ -78,7 +81,8 @@ one_coordinate <- function(loading) {
 }
 
 one_step <- function(solver, loading, single, options, update) {
-  grid <- if (is.null(options$lambda_prime)) default_grid() else options$lambda_prime
+  grid <- options$lambda_prime
+  if (is.null(grid)) grid <- default_grid(options$method)
   folds <- if (length(grid) > 1) solver$folds
   sets <- c(list(solver$full), folds)
   directions <- admissible_directions(sets, loading, grid, options$max_support)

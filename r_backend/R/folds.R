@@ -11,6 +11,8 @@ with_seed <- function(seed, code) {
       rm(".Random.seed", envir = globalenv())
     } else {
       assign(".Random.seed", saved, envir = globalenv())
+      # This makes R read the kind back from the seed.
+      RNGkind()
     }
   })
   set.seed(seed, kind = "Mersenne-Twister", sample.kind = "Rejection")

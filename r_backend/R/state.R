@@ -2,6 +2,7 @@
 
 fit_state <- function(panel, options, overrides) {
   state <- choose_columns(panel, options$max_correlation)
+  check_programme_size(1 + length(state$kept))
   state <- c(state, column_scales(panel$columns[, state$kept, drop = FALSE]))
   # glmnet draws nothing, but it starts the generator if the caller has not.
   with_seed(options$seed, with_glmnet_defaults({
@@ -28,7 +29,7 @@ fit_full_data <- function(design, panel, options, overrides, state) {
   } else {
     given_coefficients(overrides$initial, panel$names, state)
   }
-  correlation <- working_correlation(design, coefficients, overrides)
+  correlation <- choose_correlation(design, coefficients, overrides)
   c(search, list(
     coefficients = coefficients, correlation = correlation$value,
     notes = as.character(correlation_notes(correlation))
@@ -46,7 +47,7 @@ given_coefficients <- function(initial, names, state) {
   working_coefficients(as.numeric(initial)[c(1, 1 + state$kept)], state)
 }
 
-working_correlation <- function(design, coefficients, overrides) {
+choose_correlation <- function(design, coefficients, overrides) {
   if (is.null(overrides$working_correlation)) {
     return(estimate_correlation(design, coefficients))
   }
@@ -62,7 +63,7 @@ fit_training_sets <- function(design, options, overrides, state) {
     training <- design_subjects(design, state$direction_folds != fold)
     where <- paste("the training set of direction fold", fold)
     coefficients <- lasso_at(lasso_problem(training, where), state$lambda_)
-    correlation <- working_correlation(training, coefficients, overrides)$value
+    correlation <- choose_correlation(training, coefficients, overrides)$value
     list(coefficients = coefficients, correlation = correlation)
   })
   stack <- function(field) do.call(rbind, lapply(fits, function(fit) c(fit[[field]])))

@@ -1,7 +1,8 @@
 # Choosing lambda', the slack in the direction's constraint.
 
-default_grid <- function() {
-  0.8 * (0.02 / 0.8)^(0:16 / 16)
+default_grid <- function(method) {
+  top <- if (method == "hdee") 0.5 else 0.8
+  top * (0.02 / top)^(0:16 / 16)
 }
 
 # Walks down the grid, and stops before the first point that is not admissible in every set.

@@ -1,0 +1,99 @@
+# The outcome, coded and checked for its family.
+
+# Labels that name the absence of an event, wherever they fall in the alphabet.
+no_event_labels <- paste0(
+  "^(no|n|none|false|controls?|ctrl|healthy|normal|negative|neg|absent|alive|survived|",
+  "(no|not|non)[-_ ].+)$"
+)
+
+# Returns its `values`, and for a binomial outcome the label of the `event`.
+read_outcome <- function(table, name, rows, family, event) {
+  if (family == "binomial") {
+    return(read_binary(table, name, rows, event))
+  }
+  if (!is.null(event)) input_error("event belongs to family = 'binomial', not '", family, "'.")
+  advice <- if (is_textual(table[[name]][rows])) " For two classes, use family = 'binomial'."
+  values <- read_numbers(table, name, rows, advice)
+  if (all(values == values[1])) {
+    input_error("The outcome '", name, "' is constant. Check that it is the right column.")
+  }
+  if (family == "poisson") {
+    check_counts(name, rows, values)
+  } else if (length(unique(values)) == 2) {
+    note(
+      "The outcome '", name, "' has only two values, but was fitted as gaussian. ",
+      "For log odds ratios, use family = 'binomial'."
+    )
+  }
+  list(values = values)
+}
+
+check_counts <- function(name, rows, values) {
+  if (any(values < 0)) {
+    input_error(
+      "The outcome '", name, "' has negative values (", row_list(rows[values < 0]),
+      "), which counts cannot be. Correct them, or use family = 'gaussian'."
+    )
+  }
+  if (any(values %% 1 != 0)) {
+    note(
+      "The outcome '", name, "' was fitted as counts, but is not always a whole number (",
+      row_list(rows[values %% 1 != 0]), "). For a rate, give the count, with the log of the ",
+      "exposure as the offset."
+    )
+  }
+}
+
+read_binary <- function(table, name, rows, event) {
+  column <- table[[name]][rows]
+  numbers <- label_numbers(as_labels(column))
+  # Numbers rise, and labels keep their own order.
+  if (!is.logical(column) && !is.ordered(column) && !anyNA(numbers)) {
+    column <- read_numbers(table, name, rows)
+  }
+  labels <- as_labels(column)
+  classes <- if (is.numeric(column)) as_labels(sort(unique(column))) else label_levels(column)
+  check_two_classes(name, rows, labels, classes)
+  chosen <- if (is.null(event)) {
+    default_event(name, classes, is.ordered(column))
+  } else {
+    given_event(event, classes)
+  }
+  list(values = as.numeric(labels == chosen), event = chosen)
+}
+
+check_two_classes <- function(name, rows, labels, classes) {
+  if (length(classes) == 1) {
+    input_error(
+      "The outcome '", name, "' has one class only ('", classes, "'), and family = 'binomial' ",
+      "needs two. Check that it is the right column."
+    )
+  }
+  if (length(classes) > 2) {
+    rarest <- classes[which.min(tabulate(match(labels, classes)))]
+    input_error(
+      "The outcome '", name, "' has ", length(classes), " classes (", listing(classes),
+      "), and family = 'binomial' needs two. The rarest is '", rarest, "' (",
+      row_list(rows[labels == rarest]), "). Recode it to two classes, or choose another family."
+    )
+  }
+}
+
+default_event <- function(name, classes, ordered) {
+  absent <- grepl(no_event_labels, fold_case(classes))
+  if (!ordered && identical(absent, c(FALSE, TRUE))) classes <- rev(classes)
+  if (!identical(label_numbers(classes), c(0, 1))) {
+    note(
+      "The event is ", name, " = '", classes[2], "', against '", classes[1], "'. ",
+      "For the reverse, use event = '", classes[1], "'."
+    )
+  }
+  classes[2]
+}
+
+given_event <- function(event, classes) {
+  if (!is.atomic(event) || length(event) != 1) input_error("event takes one class of the outcome.")
+  label <- as_labels(event)
+  by_number <- match(label_numbers(label), label_numbers(classes), incomparables = NA)
+  if (is.na(by_number)) match_names(label, classes, "outcome class") else classes[by_number]
+}

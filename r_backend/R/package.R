@@ -1,0 +1,3 @@
+#' @keywords internal
+#' @importFrom stats coef confint predict
+"_PACKAGE"

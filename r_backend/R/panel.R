@@ -1,0 +1,209 @@
+# From a user's table to the checked, sorted panel that the method starts from.
+
+# Matches the user's names to the table's. Features come in the table's order.
+find_roles <- function(table, parts, adjust, features, exclude, fold_columns) {
+  several <- function(names, what) unique(match_names(names, names(table), what))
+  parts <- parts[lengths(parts) > 0 | names(parts) %in% c("outcome", "subject")]
+  for (part in names(parts)) {
+    if (length(parts[[part]]) != 1) input_error(part, " takes the name of one column.")
+    parts[[part]] <- several(parts[[part]], paste(part, "column"))
+  }
+  lists <- list(
+    adjust = several(adjust, "adjust column"), features = several(features, "feature column")
+  )
+  for (part in c("outcome", "subject")) {
+    uses <- Filter(function(names) parts[[part]] %in% names, c(parts, lists))
+    for (other in setdiff(names(uses), part)) {
+      input_error("Column '", parts[[part]], "' is the ", part, ", so it cannot be in ", other, ".")
+    }
+  }
+  excluded <- several(exclude, "excluded column")
+  for (name in intersect(lists$adjust, excluded)) {
+    input_error("Column '", name, "' is in both adjust and exclude. Keep it in one.")
+  }
+  named <- !is.null(features)
+  others <- setdiff(names(table), c(unlist(parts), several(fold_columns, "fold column")))
+  wanted <- setdiff(if (named) lists$features else others, c(lists$adjust, excluded))
+  list(
+    outcome = parts$outcome, subject = parts$subject, time = parts$time, offset = parts$offset,
+    adjust = lists$adjust, features = intersect(names(table), wanted), features_named = named
+  )
+}
+
+build_panel <- function(table, roles, options, event, time_order, gaps) {
+  if (is.null(roles$time) && (options$lag == "time" || !is.null(time_order))) {
+    input_error("lag = 'time' and time_order need a time column. Name one with time.")
+  }
+  features <- read_features(table, roles, complete_rows(table, roles), gaps)
+  rows <- features$rows
+  subjects <- read_subjects(table, roles$subject, rows)
+  outcome <- read_outcome(table, roles$outcome, rows, options$family, event)
+  adjustment <- read_adjustment(table, roles$adjust, rows)
+  times <- if (!is.null(roles$time)) read_times(table, roles$time, rows, time_order)
+  features <- screen_copies(features, roles, outcome$values, subjects, times)
+  columns <- model_columns(adjustment, features)
+  sorted <- row_order(subjects$index, times$values)
+  panel <- list(
+    outcome = outcome$values[sorted], columns = unname(columns[sorted, , drop = FALSE]),
+    names = colnames(columns), adjust_count = ncol(adjustment$columns),
+    offset = read_offset(table, roles$offset, rows, options$family)[sorted],
+    subject = subjects$index[sorted], subject_ids = subjects$ids,
+    time = times$values[sorted], time_labels = times$labels[sorted], source_rows = rows[sorted],
+    roles = roles, event = outcome$event, levels = adjustment$levels,
+    left_out = c(adjustment$left_out, features$left_out), table_rows = length(table[[1]])
+  )
+  check_visits(panel, options, ranked = isTRUE(times$ranked))
+  panel
+}
+
+complete_rows <- function(table, roles) {
+  required <- unique(unlist(roles[c("outcome", "subject", "time", "offset", "adjust")]))
+  present <- lapply(table[required], is_present)
+  complete <- Reduce(`&`, present)
+  if (!all(complete)) {
+    lacking <- vapply(present, function(flags) sum(!flags), 0L)
+    counts <- paste(paste0("'", required, "' in ", lacking)[lacking > 0], collapse = ", ")
+    if (!any(complete)) {
+      input_error(
+        "No row is usable: values are missing for ", counts, ". ",
+        "Fill them in, or name other columns."
+      )
+    }
+    note(
+      "Dropped ", counted(sum(!complete), "row"), " (", row_list(which(!complete)),
+      ") with a missing value: ", counts, "."
+    )
+  }
+  which(complete)
+}
+
+read_subjects <- function(table, name, rows) {
+  column <- table[[name]][rows]
+  labels <- as_labels(column)
+  rounded <- if (is.numeric(column)) {
+    abs(column) >= 2^53
+  } else {
+    grepl("^-?[0-9]([.,][0-9]+)?[eE]\\+[0-9]{2}$", labels)
+  }
+  if (any(rounded)) {
+    input_error(
+      "The ids in column '", name, "' were stored as numbers too long to keep all their digits (",
+      row_list(rows[rounded]), "), so different ids may have merged. Read that column again as ",
+      "text, with the colClasses argument of read.csv()."
+    )
+  }
+  summary <- fold_case(labels) %in% c("total", "totals", "grand total", "sum", "mean", "average")
+  if (any(summary)) {
+    input_error(
+      "Column '", name, "' has '", labels[summary][1], "' (", row_list(rows[summary]),
+      "), which looks like a row of summaries. Remove that row, or rename the subject."
+    )
+  }
+  ids <- sort_ids(labels)
+  check_subject_count(length(ids), split = FALSE)
+  if (anyDuplicated(fold_case(ids))) {
+    note(
+      "Some ids in column '", name, "' differ only in case, such as '",
+      ids[anyDuplicated(fold_case(ids))], "'. They were taken as different subjects."
+    )
+  }
+  if (length(ids) < 30) {
+    note(
+      "There are only ", length(ids), " subjects. With fewer than 30, sandwich standard errors ",
+      "tend to be too small, so read the intervals as too narrow."
+    )
+  }
+  list(ids = ids, index = match(labels, ids))
+}
+
+# Numbers and dates stay as they are, and labels become indicators against their first level.
+read_adjustment <- function(table, names, rows) {
+  found <- list(columns = matrix(0, length(rows), 0), levels = list(), left_out = character())
+  for (name in names) {
+    values <- adjust_numbers(table, name, rows)
+    levels <- if (is.null(values)) label_levels(table[[name]][rows])
+    if (if (is.null(values)) length(levels) == 1 else is_constant(values)) {
+      found$left_out[name] <- "constant"
+      note("Left out the adjust column '", name, "', which is constant.")
+      next
+    }
+    if (ncol(found$columns) + max(length(levels), 2) >= length(rows)) {
+      input_error(
+        "With '", name, "', adjust makes as many columns as there are rows, which leaves nothing ",
+        "to estimate. Adjust for fewer columns or levels."
+      )
+    }
+    found$levels[[name]] <- levels
+    found$columns <- cbind(found$columns, if (is.null(values)) {
+      indicators(name, as_labels(table[[name]][rows]), levels)
+    } else {
+      matrix(values, dimnames = list(NULL, name))
+    })
+  }
+  found
+}
+
+# An adjust column's numbers, or NULL if it holds categories.
+adjust_numbers <- function(table, name, rows) {
+  if (is_number_column(table[[name]])) {
+    return(read_numbers(table, name, rows))
+  }
+  if (is.factor(table[[name]])) {
+    return(NULL)
+  }
+  spelled <- !is.na(label_numbers(as_labels(table[[name]][rows])))
+  if (all(spelled)) {
+    note("The adjust column '", name, "' is text, so its values were taken as categories.")
+  } else if (mean(spelled) > 0.5) {
+    read_numbers(table, name, rows, " If its values are categories, make it a factor.")
+  }
+  read_days(table, name, rows)
+}
+
+indicator_names <- function(name, levels) {
+  paste0(name, "[", levels[-1], "]")
+}
+
+indicators <- function(name, labels, levels) {
+  values <- outer(labels, levels[-1], "==") + 0
+  colnames(values) <- indicator_names(name, levels)
+  values
+}
+
+model_columns <- function(adjustment, features) {
+  reasons <- features$left_out
+  notes <- vapply(unique(reasons), function(reason) {
+    names <- names(reasons)[reasons == reason]
+    paste0("Left out ", counted(length(names), "column"), " (", reason, "): ", listing(names), ".")
+  }, "")
+  if (ncol(features$values) == 0) {
+    input_error(paste(
+      c("No feature is left to fit.", notes, "Add a numeric column that varies."), collapse = " "
+    ))
+  }
+  for (each in notes) note(each)
+  columns <- cbind(adjustment$columns, features$values)
+  names <- c("Intercept", colnames(columns), intersect(names(reasons), "Intercept"))
+  if (anyDuplicated(names)) {
+    input_error(
+      "A column is named '", names[anyDuplicated(names)], "', which is the name of another term ",
+      "of the model. Rename it, or leave it out with exclude."
+    )
+  }
+  columns
+}
+
+read_offset <- function(table, name, rows, family) {
+  if (is.null(name)) {
+    return(numeric(length(rows)))
+  }
+  values <- read_numbers(table, name, rows)
+  large <- which(abs(values) > 50)
+  if (family != "gaussian" && length(large) > 0) {
+    input_error(
+      "The offset '", name, "' is above 50 in size (", row_list(rows[large]), "). It is added to ",
+      "the linear predictor, so give the log of the exposure, not the exposure."
+    )
+  }
+  values
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(hdigeebridge)
+
+test_check("hdigeebridge")

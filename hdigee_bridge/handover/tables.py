@@ -1,0 +1,74 @@
+"""The cleaned tables of a hand-over: what the backends saw, with nothing left to interpret."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.names import looks_like_formula
+from ..model import Fit
+from ..results import Result
+
+
+@dataclass(frozen=True)
+class CleanData:
+    """The sorted, complete rows, and the keywords that name each column's role."""
+
+    frame: pd.DataFrame
+    roles: dict[str, Any]
+
+
+def survives_csv(text: str) -> bool:
+    """Whether R's read.csv gives back just this text from a file that we wrote."""
+    plain = text.isprintable() and text == text.strip() and text not in ("", "NA")
+    return plain and not looks_like_formula(text)
+
+
+def clean_data(fit: Fit) -> CleanData:
+    """The panel as a table: indicators for text covariates, and numbers for times and outcomes."""
+    panel, schema, overrides = fit.panel, fit.panel.schema, fit.overrides
+    model = dict(zip(panel.names, panel.columns.T, strict=True))
+    front: dict[str, Any] = {}
+
+    def add(name: str, values: Any) -> str:
+        # The time can be an adjust column too, and is then written once.
+        if name in model and np.array_equal(model[name], values):
+            return name
+        while name in front or name in model:
+            name += "_"
+        front[name] = values
+        return name
+
+    roles: dict[str, Any] = {"outcome": add(schema.outcome, panel.outcome)}
+    exclude = []
+    roles["subject"] = add(schema.subject, np.array(panel.subject_ids, dtype=object)[panel.subject])
+    if not all(map(survives_csv, panel.subject_ids)):
+        # An id that changed on the way could sort elsewhere, and the folds follow the order.
+        exclude.append(roles["subject"])
+        roles["subject"] = add("subject_number", panel.subject + 1)
+    if panel.time is not None:
+        roles["time"] = add(schema.time or "time", panel.time)
+    if schema.offset is not None or panel.offset.any():
+        roles["offset"] = add(schema.offset or "offset", panel.offset)
+    if overrides.lasso_folds is not None:
+        roles["lasso_folds"] = add("lasso_fold", overrides.lasso_folds)
+    if overrides.direction_folds is not None:
+        roles["direction_folds"] = add("direction_fold", overrides.direction_folds[panel.subject])
+    if panel.adjust_count:
+        roles["adjust"] = list(panel.names[: panel.adjust_count])
+    if exclude:
+        roles["exclude"] = exclude
+    return CleanData(pd.DataFrame(front | model), roles)
+
+
+def new_data(result: Result, offset: str | None) -> pd.DataFrame:
+    """The rows that were scored, on the training scale and with their gaps filled."""
+    panel, kept = result.fit.panel, result.fit.state.kept
+    rows = [target.loading(1 + kept.size)[1:] for target in result.targets]
+    frame = pd.DataFrame(np.array(rows), columns=[panel.names[j] for j in kept])
+    if offset is not None:
+        frame[offset] = [target.offset for target in result.targets]
+    return frame

@@ -36,7 +36,10 @@ def check_choice(name: str, value: object, choices: Any) -> None:
 def check_number(name: str, value: object, low: float, high: float, bounds: str = "[]") -> float:
     """Return `value` as a float if it lies in the interval, whose ends `bounds` opens or closes."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
+        try:
+            number = float(value)
+        except OverflowError:
+            number = math.nan
         above = number >= low if bounds[0] == "[" else number > low
         below = number <= high if bounds[1] == "]" else number < high
         if above and below:

@@ -21,7 +21,6 @@ from .lasso import LassoProblem
 from .lasso_search import Curve, cross_validate
 from .solver import NativeSolver
 
-
 _VERSIONS = {name: version(name) for name in ("numpy", "scipy", "numba")}
 
 
@@ -33,6 +32,8 @@ class NativeBackend:
     def fit(self, panel: Panel, options: FitOptions, overrides: Overrides) -> FitState:
         folds = draw_folds(panel.subject, options, overrides)
         kept, repeats = choose_columns(panel, options.max_correlation)
+        if len(kept) == panel.adjust_count:
+            raise InputError("No feature is left: each one repeats an adjust column. Add features.")
         scale = Scale.of(panel.columns[:, kept])
         whole = build_design(panel, options, kept, scale)
         design = whole.subset(folds.first_half) if options.split else whole

@@ -8,35 +8,48 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
-def kernel(function: Kernel) -> Kernel:
-    """Compile `function` on first use.
+_FLAGS: dict[str, Any] = {
+    # Sums may be reordered, for vector instructions, but infinities and NaN keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    # Kernels must not share machine code, or the last digits would depend on which loaded first.
+    "forceinline": True,
+}
 
-    Sums may be reordered, for vector instructions, but infinities and NaN keep their meaning.
+
+def kernel(function: Kernel) -> Kernel:
+    """Compile a function that Python calls, on first use.
+
     numba's cache sees changes to a kernel's own file only: after editing `vectors.py`, clear it.
     """
-    flags = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
     try:
-        return cast(Kernel, numba.njit(cache=True, **flags)(function))
+        return cast(Kernel, numba.njit(cache=True, nogil=True, **_FLAGS)(function))
     except RuntimeError:
         # Neither the package's folder nor the user's cache folder can be written.
-        _NOTICE.message = "Compiling the numerical kernels. Set NUMBA_CACHE_DIR to a writable folder to keep them."
-        return cast(Kernel, numba.njit(**flags)(function))
+        _NOTICE.advice = "Set NUMBA_CACHE_DIR to a writable folder to keep them."
+        return cast(Kernel, numba.njit(nogil=True, **_FLAGS)(function))
+
+
+def routine(function: Kernel) -> Kernel:
+    """Compile a function into the kernels that call it."""
+    return cast(Kernel, register_jitable(**_FLAGS)(function))
 
 
 class _Notice(event.Listener):
     """Explains the first run's pause. numba sends no event for a kernel loaded from its cache."""
 
-    message = "Compiling the numerical kernels. This happens once, and takes some seconds."
+    advice = "This happens once, and takes about half a minute."
     given = False
 
     def on_start(self, started: event.Event) -> None:
         if not self.given and started.data["dispatcher"].__module__.startswith(__package__):
             self.given = True
-            print(self.message, file=sys.stderr, flush=True)
+            print("Compiling the numerical kernels.", self.advice, file=sys.stderr, flush=True)
 
     def on_end(self, ended: event.Event) -> None:
         pass

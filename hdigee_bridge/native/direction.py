@@ -11,12 +11,14 @@ import numpy as np
 from ..arrays import FloatArray
 from . import homotopy_kernel as homotopy
 from .highs import solve_with_highs
+from .screening import Screen
 from .sensitivity import Sensitivity, aligned_zeros
 
 _NEGLIGIBLE = 1e-9
-# The kernel returns after about this many multiplications, so that Ctrl-C is soon noticed.
-_WORK_PER_CALL = 1e9
+_WORK_PER_BATCH = 10**9
 _PIVOTS_BETWEEN_REFACTORING = 50
+_NONE = np.empty(0, dtype=np.int64)
+_CAREFUL, _ROUGH = homotopy.Pricing(True, _NONE, _NONE), homotopy.Pricing(False, _NONE, _NONE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,9 @@ class Direction:
     @classmethod
     def of(cls, weights: FloatArray, image: FloatArray) -> Direction:
         magnitudes = np.abs(weights)
-        return cls(weights, image, np.count_nonzero(magnitudes > _NEGLIGIBLE * magnitudes.max()))
+        return cls(
+            weights, image, int(np.count_nonzero(magnitudes > _NEGLIGIBLE * magnitudes.max()))
+        )
 
 
 class DirectionPath:
@@ -62,8 +66,9 @@ class DirectionPath:
             price=np.zeros(width),
             in_support=np.zeros(width, dtype=bool),
             is_tight=np.zeros(width, dtype=bool),
-            rough=aligned_zeros(1, width, np.float32)[0],
+            rough=aligned_zeros(1, sensitivity.rough.shape[1], np.float32)[0],
         )
+        self._screen = Screen()
         self._size = 0
         self._level = max(1.0, float(np.abs(loading).max()))
         self.pivots = 0
@@ -107,26 +112,30 @@ class DirectionPath:
         return self._advance(target, careful=True)
 
     def _advance(self, target: float, *, careful: bool) -> int:
-        room, width = len(self._basis.support), self._sensitivity.width
-        rows = len(self._sensitivity.rough) if self._sensitivity.factored else room
-        batch = 1 + int(_WORK_PER_CALL / (rows * width))
-        batch = min(batch, _PIVOTS_BETWEEN_REFACTORING if careful else 4 * room)
         # Far more pivots than any path needs, so reaching this means cycling.
-        limit = self.pivots + 1000 + 200 * room
+        limit = self.pivots + 1000 + 200 * len(self._basis.support)
         while self.pivots < limit:
             if self._stop is not None and self._stop.is_set():
                 raise CancelledError
             if careful and not self._refactor():
                 break
-            status, self._size, self._level, pivots = homotopy.advance(
-                self._sensitivity, self._basis, self._size, self._level, target, batch, careful
-            )
+            status, self._size, self._level, pivots = self._pivot(target, careful)
             self.pivots += pivots
             if careful and status == homotopy.UNSURE and self._level == target:
                 return homotopy.OPTIMAL if self._refactor() else status
             if status != homotopy.PAUSED:
                 return status
         return homotopy.UNSURE
+
+    def _pivot(self, target: float, careful: bool) -> tuple[int, int, float, int]:
+        """One batch of pivots, short enough for Ctrl-C to be noticed soon."""
+        state = (self._sensitivity, self._basis, self._size, self._level, target)
+        if careful:
+            return homotopy.advance(*state, _PIVOTS_BETWEEN_REFACTORING, _CAREFUL)
+        if self._sensitivity.factored:
+            return self._screen.advance(*state)
+        batch = 1 + _WORK_PER_BATCH // (len(self._basis.support) * self._sensitivity.width)
+        return homotopy.advance(*state, batch, _ROUGH)
 
     def _refactor(self) -> bool:
         """Recompute everything from the basis's indices and signs; say whether it is optimal."""

@@ -49,7 +49,7 @@ class Equation:
 
     def support_cap(self, share: float | None) -> int:
         """The most entries that a direction may have: `share` of (Σv)²/Σv²."""
-        width = self.factor.shape[1]
+        width = len(self.value)
         return width if share is None else int(min(share * self._effective_rows + 1e-9, width))
 
     def scores(self, direction: FloatArray) -> FloatArray:

@@ -12,6 +12,7 @@ from ..arrays import FloatArray
 from ..backend import Estimate
 from ..options import InferOptions
 from .context import Context, Fold
+from .corrected import corrected_influence
 from .direction import Direction
 from .one_step import one_step
 from .tuning import choose_lambda_prime
@@ -24,7 +25,13 @@ def estimate(context: Context, loading: FloatArray, options: InferOptions, stop:
     grid = GRID if options.lambda_prime is None else np.array(options.lambda_prime)
     choice = choose_lambda_prime(context, loading, grid, _score, options, stop)
     result = one_step(context.equation, loading, choice)
-    return result
+    if choice is None:
+        return result
+    influence = corrected_influence(context, loading, choice.direction.weights)
+    error = float(np.linalg.norm(influence))
+    if options.variance == "corrected":
+        result = replace(result, std_error=error, influence=influence)
+    return replace(result, corrected_error=error)
 
 
 def _score(fold: Fold, directions: Sequence[Direction]) -> FloatArray:

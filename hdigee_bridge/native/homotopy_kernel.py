@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import FloatArray, IntArray
-from .compiling import kernel
+from .compiling import kernel, routine
 from .sensitivity import Sensitivity
 from .vectors import combine_rows, dot, project_rows
 
@@ -49,7 +49,17 @@ class Basis(NamedTuple):
     """Room for a single-precision product."""
 
 
-@kernel
+class Pricing(NamedTuple):
+    """How pivots are nominated."""
+
+    careful: bool
+    """In double precision, from everything."""
+    constraints: IntArray
+    columns: IntArray
+    """These two are all that a factored matrix looks at, unless `careful`."""
+
+
+@routine
 def multiply(
     matrix: Sensitivity, rows: IntArray, weights: FloatArray, count: int, out: FloatArray
 ) -> None:
@@ -64,28 +74,32 @@ def multiply(
         combine_rows(matrix.exact, rows, weights, count, out)
 
 
-@kernel
+@routine
 def _multiply_roughly(
     matrix: Sensitivity,
     rows: IntArray,
     weights: FloatArray,
     count: int,
+    watched: IntArray,
     rough: NDArray[np.float32],
     out: FloatArray,
 ) -> None:
+    """`multiply` in single precision. A factored matrix gives zero but for `watched` entries."""
     if matrix.factored:
-        inner = np.empty(matrix.exact.shape[1])
-        combine_rows(matrix.exact, rows, weights, count, inner)
-        combine_rows(matrix.rough, np.arange(len(inner)), inner, len(inner), rough)
-        scale = 1 / matrix.subjects
+        combine_rows(matrix.rough, rows, weights, count, rough)
+        products = np.empty(len(watched))
+        project_rows(matrix.rough, watched, len(watched), rough, products)
+        for j in range(len(out)):
+            out[j] = 0
+        for k in range(len(watched)):
+            out[watched[k]] = products[k] / matrix.subjects
     else:
         combine_rows(matrix.rough, rows, weights, count, rough)
-        scale = matrix.largest
-    for j in range(len(out)):
-        out[j] = scale * rough[j]
+        for j in range(len(out)):
+            out[j] = matrix.largest * rough[j]
 
 
-@kernel
+@routine
 def _gather(matrix: Sensitivity, row: int, columns: IntArray, count: int, out: FloatArray) -> None:
     """out = S[row, columns]."""
     if matrix.factored:
@@ -97,7 +111,7 @@ def _gather(matrix: Sensitivity, row: int, columns: IntArray, count: int, out: F
             out[k] = matrix.exact[row, columns[k]]
 
 
-@kernel
+@routine
 def _first_to_reach_bound(
     position: FloatArray,
     speed: FloatArray,
@@ -121,7 +135,7 @@ def _first_to_reach_bound(
     return first
 
 
-@kernel
+@routine
 def _first_to_reach_zero(
     values: FloatArray, speed: FloatArray, signs: FloatArray, size: int, step: float, flat: float
 ) -> tuple[int, float]:
@@ -133,7 +147,7 @@ def _first_to_reach_zero(
     return first, step
 
 
-@kernel
+@routine
 def _absolute_sum(values: FloatArray, size: int) -> float:
     total = 0.0
     for k in range(size):
@@ -141,7 +155,7 @@ def _absolute_sum(values: FloatArray, size: int) -> float:
     return total
 
 
-@kernel
+@routine
 def _subtract_outer(basis: Basis, size: int, left: FloatArray, right: FloatArray) -> None:
     """M⁻¹ −= left·right', and the velocity from it, in one pass."""
     inverse, sides = basis.inverse, basis.sides
@@ -154,7 +168,7 @@ def _subtract_outer(basis: Basis, size: int, left: FloatArray, right: FloatArray
         basis.velocity[a] = total
 
 
-@kernel
+@routine
 def _times_inverse(basis: Basis, size: int, vector: FloatArray, out: FloatArray) -> None:
     for a in range(size):
         total = 0.0
@@ -163,7 +177,7 @@ def _times_inverse(basis: Basis, size: int, vector: FloatArray, out: FloatArray)
         out[a] = total
 
 
-@kernel
+@routine
 def _times_inverse_transposed(basis: Basis, size: int, vector: FloatArray, out: FloatArray) -> None:
     inverse = basis.inverse
     for b in range(size):
@@ -199,14 +213,14 @@ def verify(matrix: Sensitivity, basis: Basis, size: int, level: float) -> bool:
     return sound and abs(primal - bound) <= allowance * (primal + dual)
 
 
-@kernel
+@routine
 def _lower_level(
     matrix: Sensitivity,
     basis: Basis,
     size: int,
     level: float,
     target: float,
-    careful: bool,
+    pricing: Pricing,
     drift: FloatArray,
     entries: FloatArray,
 ) -> tuple[float, int, int]:
@@ -217,10 +231,12 @@ def _lower_level(
     """
     for a in range(size):
         entries[a] = -basis.velocity[a]
-    if careful:
+    if pricing.careful:
         multiply(matrix, basis.support, entries, size, drift)
     else:
-        _multiply_roughly(matrix, basis.support, entries, size, basis.rough, drift)
+        _multiply_roughly(
+            matrix, basis.support, entries, size, pricing.constraints, basis.rough, drift
+        )
     flat = _FLAT * _absolute_sum(basis.velocity, size)
     slot, step = _first_to_reach_zero(
         basis.values, basis.velocity, basis.signs, size, level - target, flat
@@ -250,9 +266,9 @@ def _lower_level(
     return (level - step if row >= 0 or slot >= 0 else target), row, slot
 
 
-@kernel
+@routine
 def _distance(position: float, speed: float, bound: float, shrink: float, flat: float) -> float:
-    """When |position + t·speed| meets bound − t·shrink. Rounding can make that slightly negative."""
+    """When |position + t·speed| meets bound − t·shrink. Rounding can put that just before 0."""
     distance = math.inf
     for side in (1.0, -1.0):
         if side * speed + shrink > flat:
@@ -260,13 +276,13 @@ def _distance(position: float, speed: float, bound: float, shrink: float, flat: 
     return distance
 
 
-@kernel
+@routine
 def _move_duals(
     matrix: Sensitivity,
     basis: Basis,
     count: int,
     ray: FloatArray,
-    careful: bool,
+    pricing: Pricing,
     drift: FloatArray,
     entries: FloatArray,
 ) -> tuple[int, int]:
@@ -275,10 +291,10 @@ def _move_duals(
     Return the column whose price reached ±1 (with S[B, it] left in `entries`), and the slot
     whose dual reached zero. Both are −1 if nothing stops the ray.
     """
-    if careful:
+    if pricing.careful:
         multiply(matrix, basis.tight, ray, count, drift)
     else:
-        _multiply_roughly(matrix, basis.tight, ray, count, basis.rough, drift)
+        _multiply_roughly(matrix, basis.tight, ray, count, pricing.columns, basis.rough, drift)
     flat = _FLAT * _absolute_sum(ray, count)
     slot, step = _first_to_reach_zero(basis.duals, ray, basis.sides, count, 1e150, flat)
     flat *= matrix.largest
@@ -304,7 +320,7 @@ def _move_duals(
     return column, slot
 
 
-@kernel
+@routine
 def _close_slots(basis: Basis, size: int, freed: int, released: int) -> None:
     """Move the last support slot to `freed`, and the last tight slot to `released`."""
     last = size - 1
@@ -318,7 +334,7 @@ def _close_slots(basis: Basis, size: int, freed: int, released: int) -> None:
     basis.duals[released] = basis.duals[last]
 
 
-@kernel
+@routine
 def _exchange(
     basis: Basis,
     size: int,
@@ -375,7 +391,7 @@ def advance(
     level: float,
     target: float,
     most_pivots: int,
-    careful: bool,
+    pricing: Pricing,
 ) -> tuple[int, int, float, int]:
     """Pivot from λ′ = `level` down to `target`. Return a status, the size, λ′ and the pivots."""
     room = len(basis.support)
@@ -383,7 +399,7 @@ def advance(
     entries, across, ray, down = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
     for pivots in range(most_pivots):
         level, row, freed = _lower_level(
-            matrix, basis, size, level, target, careful, drift, entries
+            matrix, basis, size, level, target, pricing, drift, entries
         )
         if row < 0 and freed < 0:
             return (OPTIMAL if verify(matrix, basis, size, level) else UNSURE), size, level, pivots
@@ -404,7 +420,7 @@ def advance(
         for b in range(size):
             ray[b] = -side * across[b]
         count = size + 1 if row >= 0 else size
-        column, released = _move_duals(matrix, basis, count, ray, careful, drift, entries)
+        column, released = _move_duals(matrix, basis, count, ray, pricing, drift, entries)
         if column < 0 and released < 0:
             proved = _proves_infeasible(matrix, basis, count, ray, target, drift)
             return (INFEASIBLE if proved else UNSURE), size, level, pivots
@@ -412,7 +428,7 @@ def advance(
     return PAUSED, size, level, most_pivots
 
 
-@kernel
+@routine
 def _proves_infeasible(
     matrix: Sensitivity, basis: Basis, count: int, ray: FloatArray, target: float, image: FloatArray
 ) -> bool:

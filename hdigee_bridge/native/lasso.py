@@ -18,7 +18,6 @@ from .penalised import PenalisedModel
 from .separation import inestimable, separates
 
 
-
 @dataclass(frozen=True, eq=False)
 class LassoProblem:
     """The lasso on some rows of a design. `where` names those rows in messages."""

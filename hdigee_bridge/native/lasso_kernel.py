@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from .compiling import kernel
+from .compiling import kernel, routine
 from .vectors import combine_rows, dot, project_rows, project_rows_on_four
 
 GAUSSIAN, BINOMIAL, POISSON = 0, 1, 2
@@ -48,7 +48,7 @@ class Workspace(NamedTuple):
     """The row weights behind `factor`."""
 
 
-@kernel
+@routine
 def _forward(factor: FloatArray, size: int, vector: FloatArray) -> None:
     """Solve with the factor, in place. Rows go four at a time."""
     whole = size - size % 4
@@ -70,7 +70,7 @@ def _forward(factor: FloatArray, size: int, vector: FloatArray) -> None:
         vector[i] = (vector[i] - dot(factor[i], vector, i)) / factor[i, i]
 
 
-@kernel
+@routine
 def _backward(factor: FloatArray, size: int, vector: FloatArray) -> None:
     """Solve with the factor's transpose, in place."""
     whole = size - size % 4
@@ -91,7 +91,7 @@ def _backward(factor: FloatArray, size: int, vector: FloatArray) -> None:
             )
 
 
-@kernel
+@routine
 def _append(work: Workspace, size: int, settled: int, entering: IntArray) -> int:
     """Extend the factor by up to `_BATCH` columns, and return its new size."""
     first, rows = size, len(work.y)
@@ -122,7 +122,7 @@ def _append(work: Workspace, size: int, settled: int, entering: IntArray) -> int
     return size
 
 
-@kernel
+@routine
 def _remove(work: Workspace, size: int, place: int) -> None:
     """Take one column out of the factor, by Givens rotations."""
     factor = work.factor
@@ -144,13 +144,13 @@ def _remove(work: Workspace, size: int, place: int) -> None:
             carried[i] = cosine * following - sine * carried[i]
 
 
-@kernel
+@routine
 def _pull(work: Workspace, column: int, penalty: float) -> float:
     """Minus the objective's slope along an active column."""
     return work.gradient[column] - penalty * work.factors[column] * work.signs[column]
 
 
-@kernel
+@routine
 def _minimise_model(work: Workspace, size: int, penalty: float) -> int:
     """Minimise the quadratic model, dropping each coefficient that would change its sign."""
     step = np.empty(size)
@@ -181,7 +181,7 @@ def _minimise_model(work: Workspace, size: int, penalty: float) -> int:
         remaining *= 1 - length
 
 
-@kernel
+@routine
 def _newton_step(work: Workspace, size: int, penalty: float) -> tuple[int, bool]:
     """Take one step. Return the new size, and whether the step had to be shortened."""
     rows, moved = len(work.y), size
@@ -225,7 +225,7 @@ def _newton_step(work: Workspace, size: int, penalty: float) -> tuple[int, bool]
     return size, length < 1
 
 
-@kernel
+@routine
 def _update_gradient(work: Workspace, columns: IntArray, count: int) -> None:
     residuals, values = np.empty(len(work.y)), np.empty(count)
     for i in range(len(residuals)):
@@ -235,7 +235,7 @@ def _update_gradient(work: Workspace, columns: IntArray, count: int) -> None:
         work.gradient[columns[k]] = values[k]
 
 
-@kernel
+@routine
 def _admit(
     work: Workspace, size: int, columns: IntArray, count: int, penalty: float, tolerance: float
 ) -> int:
@@ -261,7 +261,7 @@ def _admit(
     return size
 
 
-@kernel
+@routine
 def _inactive(work: Workspace, low: float, high: float, out: IntArray) -> int:
     """List the inactive columns whose last known gradient, over its factor, is in [low, high)."""
     count = 0

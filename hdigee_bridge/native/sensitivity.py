@@ -22,7 +22,7 @@ class Sensitivity(NamedTuple):
     exact: FloatArray
     """S, or W' if factored."""
     rough: NDArray[np.float32]
-    """S/`largest`, or W if factored, in single precision with padded rows: half the traffic."""
+    """S/`largest`, or W' if factored, in single precision with padded rows: half the traffic."""
     subjects: float
     largest: float
     """The largest entry of S."""
@@ -37,7 +37,7 @@ class Sensitivity(NamedTuple):
             wide = width > max(_WIDE_RATIO * rows, _NEVER_WIDE)
         largest = float(np.einsum("ij,ij->j", factor, factor).max()) / subjects
         if wide:
-            exact, rough = np.ascontiguousarray(factor.T), _single(factor, 1.0)
+            exact, rough = np.ascontiguousarray(factor.T), _single(factor.T, 1.0)
         else:
             exact = factor.T @ factor
             exact /= subjects
@@ -72,6 +72,6 @@ def aligned_zeros(rows: int, width: int, dtype: type) -> NDArray:
 
 
 def _single(matrix: FloatArray, scale: float) -> NDArray[np.float32]:
-    rough = aligned_zeros(*matrix.shape, np.float32)
+    rough = aligned_zeros(len(matrix), matrix.shape[1], np.float32)
     np.multiply(matrix, scale, out=rough[:, : matrix.shape[1]], casting="same_kind")
     return rough

@@ -69,7 +69,7 @@ def admissible_directions(
         DirectionPath(equation.sensitivity, loading, equation.support_cap(max_support), stop)
         for equation in equations
     ]
-    points = []
+    points: list[list[Direction]] = []
     for level in grid:
         found = {}
         # The last stretch costs the most and is thrown away, so the likeliest failure goes first.

@@ -10,18 +10,18 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..arrays import FloatArray, IntArray
-from .compiling import kernel
+from .compiling import routine
 
 
-@kernel
-def dot(left: FloatArray, right: FloatArray, size: int) -> float:
+@routine
+def dot(left: NDArray[Any], right: NDArray[Any], size: int) -> float:
     total = 0.0
     for i in range(size):
         total += left[i] * right[i]
     return total
 
 
-@kernel
+@routine
 def combine_rows(
     matrix: NDArray[Any], rows: IntArray, weights: FloatArray, count: int, out: NDArray[Any]
 ) -> None:
@@ -49,16 +49,16 @@ def combine_rows(
             out[i] += weight * matrix[row, i]
 
 
-@kernel
+@routine
 def project_rows(
-    matrix: FloatArray, rows: IntArray, count: int, vector: FloatArray, out: FloatArray
+    matrix: NDArray[Any], rows: IntArray, count: int, vector: NDArray[Any], out: FloatArray
 ) -> None:
-    """out[k] = matrix[rows[k]]·vector for k < count."""
+    """out[k] = matrix[rows[k]]·vector for k < count, in the precision of `vector`."""
     size = matrix.shape[1]
     whole = count - count % 4
     for k in range(0, whole, 4):
         r0, r1, r2, r3 = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
-        s0 = s1 = s2 = s3 = 0.0
+        s0 = s1 = s2 = s3 = vector.dtype.type(0)
         for i in range(size):
             s0 += matrix[r0, i] * vector[i]
             s1 += matrix[r1, i] * vector[i]
@@ -69,7 +69,7 @@ def project_rows(
         out[k] = dot(matrix[rows[k]], vector, size)
 
 
-@kernel
+@routine
 def project_rows_on_four(
     matrix: FloatArray, rows: IntArray, count: int, vectors: FloatArray, out: FloatArray
 ) -> None:

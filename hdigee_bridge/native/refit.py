@@ -27,7 +27,6 @@ from .span import Span, independent
 ADJUSTMENT = 0.8
 # A sandwich this far below the model's variance has too few informative residuals to be believed.
 VARIANCE_FLOOR = 0.5
-POWER = 1.0
 _FULL_LEVERAGE = 1 - 1e-4
 _UNIDENTIFIED = 1e-3
 _CROWDED = "The refit had no room for all the columns that matter, so some bias can remain."
@@ -143,7 +142,7 @@ def _sandwich(
     if seen_share < 0.5:
         raise UnsolvedRefit("This target rests on a single subject, so its error is unknown.")
     inflated = leverage.apply(
-        lambda h: (h <= _FULL_LEVERAGE) / (1 - np.minimum(h, _FULL_LEVERAGE)) ** POWER, weights
+        lambda h: (h <= _FULL_LEVERAGE) / (1 - np.minimum(h, _FULL_LEVERAGE)), weights
     )
     influence = by_subject(design, inflated * residuals)
     spare_rows = len(basis) - basis.shape[1]

@@ -133,6 +133,7 @@ def _assemble(table: Table, roles: Roles, options: FitOptions, choices: DataOpti
             adjust=adjustment.levels,
             left_out=adjustment.left_out | features.left_out,
             dropped_rows=len(table) - rows.size,
+            imputed_cells=features.imputed_cells,
         ),
         notes=(*notes, *features.notes()),
     )

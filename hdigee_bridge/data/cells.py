@@ -84,7 +84,7 @@ def as_label(value: object) -> str:
         return tidy(value)
     if isinstance(value, bytes):
         return tidy(value.decode(errors="backslashreplace"))
-    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) <= 2**53:
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) <= 2**53:
         return str(int(value))
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpstrf
 
@@ -147,7 +148,7 @@ def _pursue(unit: FloatArray, column: int, most: int) -> Relation | None:
     return None
 
 
-def _relation(column: int, others: IntArray, combination: FloatArray) -> Relation:
+def _relation(column: int, others: IntArray, combination: ArrayLike) -> Relation:
     members, weights = np.append(others, column), np.append(combination, -1)
     weights /= np.abs(weights).max()
     used = np.flatnonzero(np.abs(weights) > _WEIGHT)

@@ -31,6 +31,7 @@ class Features:
     names: list[str]
     rows: IntArray
     left_out: dict[str, str] = field(default_factory=dict)
+    imputed_cells: int = 0
 
     def leave_out(self, which: BoolArray, reason: str) -> None:
         """Remove the flagged columns, keeping the reason."""
@@ -68,7 +69,7 @@ def read_features(
             left_out[name] = reason
     names = [name for name in names if name not in left_out]
     features = Features(table.matrix(names, rows, _EXCLUDE), names, rows, left_out)
-    features.leave_out(np.isnan(features.values).all(axis=0), "empty")
+    features.leave_out(np.isnan(np.fmax.reduce(features.values, axis=0)), "empty")
     features.leave_out(is_constant(features.values), "constant")
     missing = np.isnan(features.values)
     if missing.any():
@@ -126,8 +127,9 @@ def _close_gaps(
     elif gaps == "median":
         part = features.values[:, gappy]
         features.values[:, gappy] = np.where(np.isnan(part), np.nanmedian(part, axis=0), part)
+        features.imputed_cells = int(per_column.sum())
         notes.append(
-            f"Filled {counted(int(per_column.sum()), 'gap')} in {columns} with the column's "
+            f"Filled {counted(features.imputed_cells, 'gap')} in {columns} with the column's "
             "median. The intervals do not allow for that."
         )
     elif lost > MOST_ROWS_LOST * features.rows.size:

@@ -22,7 +22,8 @@ from .names import listing
 Kind = Literal["text", "workbook", "parquet", "arrow"]
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ\x00": lzma}
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\x00": lzma}
+_PACKERS |= {b"BZh%d1AY&SY" % level: bz2 for level in range(1, 10)}
 _KINDS: dict[bytes, Kind] = {
     b"PAR1\x15": "parquet",
     b"ARROW1": "arrow",

@@ -38,7 +38,8 @@ def from_pandas(source: pd.DataFrame, notation: Notation) -> Table:
     }
     if extra:
         frame = pd.concat([pd.DataFrame(extra), frame], axis=1)
-    return Table(frame=_with_categories(frame), notation=notation, index_names=tuple(extra))
+    frame = _with_categories(frame)
+    return Table(frame=frame, notation=notation, index=source.index, index_names=tuple(extra))
 
 
 def from_arrow(source: pa.Table, notation: Notation) -> Table:

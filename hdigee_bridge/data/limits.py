@@ -17,11 +17,9 @@ MAX_FILE_BYTES = 16 * 2**30
 MAX_PACKING_RATIO = 200
 ALWAYS_UNPACKED_BYTES = 64 * 2**20
 
-# What is held at once: a file as bytes, text and cells; a fit's design, folds and whitened
-# copies; the R backend's sensitivity matrices, dense and as triplets.
+# What is held at once: a file as bytes, text and cells; a fit's design, folds and whitened copies.
 FILE_COPIES = 6
 DESIGN_COPIES = 16
-SQUARE_COPIES = 24
 
 _TOO_SMALL_TO_CHECK = 32 * 2**20
 _CGROUP_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -72,15 +70,6 @@ def check_design(rows: int, columns: int) -> None:
         8 * DESIGN_COPIES * rows * columns,
         f"Fitting {rows:,} rows on {columns:,} columns",
         "Name fewer columns with features= (--features), or use a machine with more memory.",
-    )
-
-
-def check_square(columns: int) -> None:
-    """Refuse a model whose column-by-column matrices, which R forms, would not fit."""
-    check_memory(
-        8 * SQUARE_COPIES * columns**2,
-        f"The R backend, on {columns:,} columns,",
-        "Use backend='native' (--backend native), which forms no matrix of that size.",
     )
 
 

@@ -15,7 +15,7 @@ from .limits import check_shape
 from .names import Names, as_names
 from .reading import load_table
 from .roles import Roles
-from .table import Table, distinct_names
+from .table import Table, check_same_order, distinct_names
 
 
 def table_from_arrays(
@@ -32,7 +32,13 @@ def table_from_arrays(
     design = design_frame(X, names)
     columns = design.columns.tolist()
     given = {"y": y, "groups": groups, "time": time, "offset": offset}
-    _check_indexes({"X": X, **given})
+    indexes = [
+        (part, values.index)
+        for part, values in {"X": X, **given}.items()
+        if isinstance(values, pd.Series | pd.DataFrame)
+    ]
+    for other in indexes[1:]:
+        check_same_order(*indexes[0], *other)
     parts, vectors = {}, {}
     for part, values in given.items():
         if values is not None or part in ("y", "groups"):
@@ -105,18 +111,6 @@ def _vector(values: Any, part: str, rows: int) -> pd.Series:
     if len(vector) != rows:
         raise InputError(f"X has {rows:,} rows, but {part} has {len(vector):,} values.")
     return vector
-
-
-def _check_indexes(given: dict[str, Any]) -> None:
-    """Refuse pandas objects whose indexes show that their rows are in different orders."""
-    indexed = [(k, v.index) for k, v in given.items() if isinstance(v, pd.Series | pd.DataFrame)]
-    for part, index in indexed[1:]:
-        first, reference = indexed[0]
-        if not index.equals(reference) and set(index) == set(reference):
-            raise InputError(
-                f"{first} and {part} have the same index in different orders, and rows are "
-                f"matched by position. Align them first, as with {part}.loc[{first}.index]."
-            )
 
 
 def _column(given: object, columns: list[str]) -> str:

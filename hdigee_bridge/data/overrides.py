@@ -14,7 +14,7 @@ from ..options import FitOptions
 from .cells import Notation, as_label, text_cells
 from .names import Names, listing
 from .panel import INTERCEPT, Overrides, Panel
-from .table import Labels, Table, labels_of
+from .table import Labels, Table, check_same_order, labels_of
 
 # glmnet refuses fewer folds, and the 3-SE rule needs a deviation.
 _LEAST_FOLDS = {"lasso_folds": 3, "direction_folds": 2}
@@ -40,7 +40,8 @@ def align_overrides(
     """Check each override, and put it in the panel's order.
 
     Fold labels come one for each row of the user's table, or as the name of a column of `table`,
-    or as a mapping from subject to fold. A column that `initial` does not name starts at 0.
+    or as a mapping from subject to fold; direction folds also one for each sorted subject.
+    A column that `initial` does not name starts at 0.
     """
     found: dict[str, Any] = {}
     if lasso_folds is not None and not _is_unit(lasso_folds):
@@ -82,17 +83,31 @@ def _fold_labels(panel: Panel, given: Any, option: str, table: Table | None) -> 
         if table is None:
             raise InputError(f"{option}={given!r} is not known. Give a label for each row.")
         return table.labels(table.names.match(given, "fold column")).take(panel.source_rows)
-    if isinstance(given, Mapping) or (isinstance(given, pd.Series) and len(given) != rows):
+    index = None if table is None else table.index
+    if isinstance(given, Mapping) or _is_by_subject(panel, given, index):
         by_id = {as_label(subject): fold for subject, fold in given.items()}
         folds = pd.Series([by_id.get(subject) for subject in panel.subject_ids], dtype=object)
         return labels_of(folds).take(panel.subject)
+    if isinstance(given, pd.Series) and index is not None:
+        check_same_order("data", index, option, given.index)
     values = np.asarray(given, dtype=object)
-    if values.shape != (rows,):
+    per_subject = option == "direction_folds" and values.shape == (len(panel.subject_ids),)
+    if values.shape != (rows,) and not per_subject:
         raise InputError(
             f"{option} needs a label for each of the table's {rows:,} rows, in the table's order, "
             f"but has {values.size:,}. It can also name a column, or map each subject to a fold."
         )
-    return labels_of(pd.Series(values, dtype=object)).take(panel.source_rows)
+    labels = labels_of(pd.Series(values, dtype=object))
+    return labels.take(panel.source_rows if values.size == rows else panel.subject)
+
+
+def _is_by_subject(panel: Panel, given: Any, table_index: pd.Index | None) -> bool:
+    """Whether this is a Series whose index holds subject ids, rather than the table's rows."""
+    if not isinstance(given, pd.Series) or given.index.equals(table_index):
+        return False
+    if isinstance(given.index, pd.RangeIndex) or not given.index.is_unique:
+        return False
+    return set(panel.subject_ids) <= {as_label(label) for label in given.index}
 
 
 def _subject_folds(panel: Panel, by_row: IntArray) -> IntArray:
@@ -124,8 +139,11 @@ def _initial(panel: Panel, given: Any) -> FloatArray:
     if len(set(places)) < len(places):
         twice = next(terms[j] for j in places if places.count(j) > 1)
         raise InputError(f"initial gives {twice!r} twice. Give each term once.")
+    numbers = _finite([value for _, value in named], "initial")
+    if numbers.ndim != 1:
+        raise InputError("initial must give one number for each term.")
     values = np.zeros(len(terms))
-    values[places] = _finite([value for _, value in named], "initial").reshape(-1)
+    values[places] = numbers
     return values
 
 

@@ -24,6 +24,8 @@ class Schema:
     left_out: dict[str, str] = field(default_factory=dict)
     """Why each column that could have been a feature is not one."""
     dropped_rows: int = 0
+    imputed_cells: int = 0
+    """Gaps in features that were filled with the column's median."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -54,6 +54,8 @@ class Table:
     lines: IntArray | None = None
     """Each row's line in its text file or sheet."""
     line_word: str = "line"
+    index: pd.Index | None = None
+    """The index of the user's pandas frame."""
     index_names: tuple[str, ...] = ()
     """Columns that were a pandas index. They can be named, but are no features by default."""
     notes: tuple[str, ...] = ()
@@ -184,6 +186,15 @@ def labels_of(column: pd.Series) -> Labels:
     recoded = np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.int64)[codes]
     labels = Labels(recoded, list(position))
     return labels.take(np.arange(len(column))) if categorical else labels
+
+
+def check_same_order(name: str, index: pd.Index, other_name: str, other: pd.Index) -> None:
+    """Refuse two pandas objects whose indexes show that their rows are in different orders."""
+    if not other.equals(index) and set(other) == set(index):
+        raise InputError(
+            f"{name} and {other_name} have the same index in different orders, and rows are "
+            f"matched by position. Align them first, as with {other_name}.loc[{name}.index]."
+        )
 
 
 def are_truth_values(levels: list[str]) -> bool:

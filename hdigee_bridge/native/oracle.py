@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import FloatArray, IntArray
 from ..backend import Estimate
 from ..data.panel import Panel
+from ..errors import InputError
 from ..options import FitOptions
 from .correlation import estimate_correlation
 from .design import Design, Scale, build_design
@@ -19,6 +20,7 @@ _TOLERANCE = 1e-8
 _MOST_STEPS = 100
 # Past this linear predictor a binary or count outcome's variance is lost to rounding.
 _SEPARATED = 36.0
+_SEPARATION = "The columns of the ordinary GEE separate the outcome."
 
 
 class UnsolvedGee(ArithmeticError):
@@ -33,7 +35,10 @@ def solve_gee(design: Design, options: FitOptions) -> Equation:
     glm = PenalisedModel(
         design.family, design.z.T, design.y, factors=np.zeros(width), offset=design.offset
     )
-    glm.solve(0.0, 1e-6)
+    try:
+        glm.solve(0.0, 1e-6)
+    except InputError:
+        raise UnsolvedGee(_SEPARATION) from None
     coefficients = glm.coefficients
     unit = design.y.std() if design.family == "gaussian" else 1.0
     for _ in range(_MOST_STEPS):
@@ -41,7 +46,7 @@ def solve_gee(design: Design, options: FitOptions) -> Equation:
             design.family != "gaussian"
             and np.abs(design.predictor(coefficients)).max() > _SEPARATED
         ):
-            raise UnsolvedGee("The columns of the ordinary GEE separate the outcome.")
+            raise UnsolvedGee(_SEPARATION)
         correlation, _ = estimate_correlation(design, coefficients, options)
         equation = Equation(design, coefficients, correlation, options)
         step = np.linalg.lstsq(equation.factor, equation.residuals, rcond=None)[0]
@@ -66,7 +71,8 @@ class Oracle:
     def estimate(self, loading: FloatArray) -> Estimate:
         """Infer a loading in input units, over the intercept and the chosen columns."""
         equation, working = self.equation, self.scale.working_loading(loading)
-        influence = equation.scores(np.linalg.solve(equation.factor.T @ equation.factor, working))
+        direction = np.linalg.solve(equation.factor.T @ equation.factor, working)
+        influence = equation.scores(direction.astype(float))
         return Estimate(
             initial=np.nan,
             status="ok",

@@ -65,7 +65,7 @@ class Ledger:
                 f"{path} comes from a study with other settings ({', '.join(differing)}). "
                 "Repeat that study's settings, or use a new folder."
             )
-        self.done = dict(line for line in rest if isinstance(line, list) and len(line) == 2)
+        self.done = {line[0]: line[1] for line in rest if isinstance(line, list) and len(line) == 2}
 
 
 def _plain(value: Any) -> Any:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -20,7 +22,7 @@ PANELS = {
     "mse": "MSE",
 }
 _IDEAL = {"bias": 0.0, "coverage": 0.95}
-_PAPER = {"marker": "x", "markersize": 5, "markeredgewidth": 1.0, "linestyle": ""}
+_PAPER: dict[str, Any] = {"marker": "x", "markersize": 5, "markeredgewidth": 1.0, "linestyle": ""}
 
 
 def draw_summary(summary: pd.DataFrame) -> Figure:
@@ -52,7 +54,7 @@ def draw_summary(summary: pd.DataFrame) -> Figure:
     return figure
 
 
-def _look(index: int) -> dict:
+def _look(index: int) -> dict[str, Any]:
     colour, marker = PALETTE[index % len(PALETTE)], MARKERS[index % len(MARKERS)]
     return {"color": colour, "marker": marker, "markersize": 3.5, "linestyle": ""}
 

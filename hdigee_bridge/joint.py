@@ -69,7 +69,8 @@ def wald_test(
     df = float(gather(estimates, "degrees_of_freedom").min())
     if count >= min(subjects, df + 1):
         raise InputError(
-            f"{subjects} subjects cannot give a Wald test of {count} targets. Use `group_test`."
+            f"These data have too few degrees of freedom for a Wald test of {count} targets. "
+            "Use `group_test`."
         )
     # The direction is not linear in the loading, so a redundant contrast need not show in the
     # covariance. It would only make it nearly singular, and the statistic wild.

@@ -253,6 +253,10 @@ class Fit:
             notes=(*notes, *findings),
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        # What is cached can be as large as the data, and is quicker to make again than to send.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     def __repr__(self) -> str:
         from .report.summary import fit_text
 

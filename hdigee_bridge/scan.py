@@ -119,10 +119,10 @@ def _run_in_threads(job: _Job, targets: Sequence[Target], threads: int) -> _Arri
 
 def _estimate(job: _Job, target: Target, stop: Event) -> Estimate:
     fit, options = job
-    if target.reason:
+    if reason := fit._vocabulary.obstacle(target):
         lasso = fit.initial.to_numpy()[target.positions] @ target.weights
         initial = float(lasso) if target.in_model else math.nan
-        return Estimate(initial=initial, status="failed", reason=target.reason)
+        return Estimate(initial=initial, status="failed", reason=reason)
     found = fit._solver().estimate(target.loading(len(fit.state.coefficients)), options, stop)
     if found.status != "failed" and not (
         math.isfinite(found.estimate) and 0 < found.std_error < math.inf

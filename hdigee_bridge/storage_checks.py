@@ -91,7 +91,7 @@ def _check_schema(schema: Schema, panel: Panel) -> None:
     require(isinstance(schema, Schema), "the schema is missing")
     optional = [name for name in (schema.time, schema.offset, schema.event) if name is not None]
     _texts("schema", (schema.outcome, schema.subject, *optional, *schema.left_out.values()))
-    require(type(schema.dropped_rows) is int, "dropped_rows is not a count")
+    require(type(schema.dropped_rows) is type(schema.imputed_cells) is int, "a count is not valid")
     for levels in schema.adjust.values():
         if levels is not None:
             require(isinstance(levels, list) and levels, "a text column has no levels")

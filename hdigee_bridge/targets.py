@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -24,6 +23,7 @@ Terms = str | Iterable[str]
 Contrasts = Mapping[str, Mapping[str, float]]
 
 _SINGLE_COEFFICIENT_METHODS = ("hdee", "qdif")
+_LARGEST_WEIGHT = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +36,10 @@ class Target:
     weights: FloatArray
     offset: float = 0.0
     reason: str = ""
-    """Why the data cannot give this target, where that is known without solving for it."""
+    """Why it has no estimate, if it rests on one of two repeated columns."""
     in_model: bool = True
     """False if it also rests on a left-out column, so that not even the lasso has a value."""
+    is_score: bool = False
 
     def loading(self, size: int) -> FloatArray:
         """ξ as a dense vector."""
@@ -56,9 +57,9 @@ class Vocabulary:
         self._deviations = np.concatenate([[1.0], state.deviations])
         self._repeated = _repeat_reasons(panel, state)
         self._absent = _absence_reasons(panel, options, state)
-        self.factors = indicator_names(panel)
+        self._factors = indicator_names(panel)
         self.dependencies = find_dependencies(panel, state.kept)
-        known = [*self._position, *self._repeated, *self.factors, *self._absent]
+        known = [*self._position, *self._repeated, *self._factors, *self._absent]
         self._names = Names(list(dict.fromkeys(known)))
 
     def coefficients(self, terms: Terms | None, per: Per) -> list[Target]:
@@ -66,7 +67,7 @@ class Vocabulary:
         check_choice("per", per, Per)
         names = self._features
         if terms is not None:
-            names = expand(terms, self._names, self.factors, "term")
+            names = expand(terms, self._names, self._factors, "term")
         return [self._target(name, {name: 1.0}, per) for name in names]
 
     def contrasts(self, contrasts: Contrasts, per: Per) -> list[Target]:
@@ -87,23 +88,30 @@ class Vocabulary:
         """A target for each new row: 1 for the intercept, then the row's values."""
         positions = np.arange(len(self._position), dtype=np.int64)
         return [
-            Target(label, positions, np.concatenate([[1.0], values]), offset=float(offset))
+            Target(label, positions, np.r_[1.0, values], offset=float(offset), is_score=True)
             for label, values, offset in zip(rows.labels, rows.values, rows.offset, strict=True)
         ]
+
+    def obstacle(self, target: Target) -> str:
+        """Why the data cannot determine a target, or "". With wide data, this takes a search."""
+        if target.reason or target.is_score:
+            return target.reason
+        why = self.dependencies.reason(target.loading(len(self._position)))
+        return why and f"The data cannot determine this target: {why}."
 
     def _weights(self, label: str, given: Mapping[str, float]) -> dict[str, float]:
         weights: dict[str, float] = {}
         for term, weight in given.items():
             name = self._names.match(str(term), "term")
-            if name in self.factors:
+            if name in self._factors:
                 raise InputError(
                     f"The contrast {label!r} names the text column {name!r}. "
-                    f"Weight its indicators instead: {listing(self.factors[name])}."
+                    f"Weight its indicators instead: {listing(self._factors[name])}."
                 )
             if name in weights:
                 raise InputError(f"The contrast {label!r} names {name!r} twice.")
             what = f"The weight of {name!r} in the contrast {label!r}"
-            weights[name] = check_number(what, weight, -math.inf, math.inf, "()")
+            weights[name] = check_number(what, weight, -_LARGEST_WEIGHT, _LARGEST_WEIGHT)
         if not any(weights.values()):
             raise InputError(f"The contrast {label!r} needs a weight other than zero.")
         return {name: weight for name, weight in weights.items() if weight}
@@ -117,11 +125,8 @@ class Vocabulary:
         values = np.array([weights[name] for name in kept], dtype=float)
         if per == "sd":
             values *= self._deviations[positions]
-        target = Target(label, positions, values, in_model=len(kept) == len(weights))
         reason = next((self._repeated[name] for name in weights if name in self._repeated), "")
-        if not reason and (why := self.dependencies.reason(target.loading(len(self._position)))):
-            reason = f"The data cannot determine this target: {why}."
-        return replace(target, reason=reason) if reason else target
+        return Target(label, positions, values, reason=reason, in_model=len(kept) == len(weights))
 
 
 def expand(

@@ -33,7 +33,7 @@ def rejections(seed, family, methods, sensitivity):
             "one coefficient": (nulls.table["p_value"] < 0.05).mean(),
             "joint_test of 3": nulls.joint_test(GROUP[:3]).p_value < 0.05,
             "joint_test of 5": nulls.joint_test(GROUP[:5]).p_value < 0.05,
-            "joint_test of 20": nulls.joint_test().p_value < 0.05,
+            "joint_test of 10": nulls.joint_test(GROUP[:10]).p_value < 0.05,
             "group_test of 20": nulls.group_test(draws=2000).p_value < 0.05,
             "simultaneous, any of 20 missed": not covered.all(),
             "a signal: greater": above["p_value"] < 0.05,

@@ -218,5 +218,5 @@ def test_the_levels_hold_roughly_in_a_small_simulation():
     rates = levels(range(40), ["gaussian"], ["hdigee"], sensitivity=False).iloc[:, 0]
     assert 0.02 < rates["one coefficient"] < 0.09
     # With a true rate of 7%, more than 9 rejections in 40 has a chance under 1 in 1,000.
-    assert (rates.drop("joint_test of 20") <= 9 / 40).all(), rates
+    assert (rates.drop("joint_test of 10") <= 9 / 40).all(), rates
     assert rates["group_test of 20"] == rates["simultaneous, any of 20 missed"]

@@ -242,6 +242,7 @@ def test_bad_options_of_a_fit(table, roles, keywords, message):
         ({"contrasts": {"x1": 1, "x2": -1}}, "each label to its weights"),
         ({"contrasts": {"c": {"x1": 0}}}, "other than zero"),
         ({"contrasts": {"c": {"x1": float("nan")}}}, "weight of 'x1'"),
+        ({"contrasts": {"c": {"x1": 1e308}}}, "weight of 'x1'"),
         ({"contrasts": {"c": {"x1": "1"}}}, "weight of 'x1'"),
         ({"contrasts": {"c": {"x1": 1, "X1": 2}}}, "twice"),
         ({"contrasts": {"c": {"site": 1}}}, r"site\[B\]"),

@@ -25,6 +25,8 @@ def spy(monkeypatch):
     build = NativeBackend.solver
 
     def install(fit, before):
+        fit.infer("x1")  # Other tests share this fit, so it must keep a solver of its own.
+
         class Spy:
             def __init__(self, *arguments):
                 self.solver = build(NativeBackend(), *arguments)

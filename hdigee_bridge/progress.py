@@ -37,9 +37,9 @@ def show_progress(
     if progress is False or sys.stderr is None:
         yield count.advance
         return
-    draw, delay = (
-        (_bar, LONG_WORK_SECONDS) if sys.stderr.isatty() else (_lines, _FIRST_LINE_SECONDS)
-    )
+    # Whatever has replaced standard error, such as a logger's adapter, may lack isatty.
+    terminal = getattr(sys.stderr, "isatty", bool)()
+    draw, delay = (_bar, LONG_WORK_SECONDS) if terminal else (_lines, _FIRST_LINE_SECONDS)
     finished = Event()
 
     def watch() -> None:

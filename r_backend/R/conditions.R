@@ -10,6 +10,11 @@ backend_error <- function(...) {
   stop(errorCondition(paste0(...), class = "hdigee_backend_error"))
 }
 
+# One target has no answer. The others go on.
+target_failure <- function(reason) {
+  stop(errorCondition(reason, class = c("hdigee_target_failure", "hdigee_backend_error")))
+}
+
 # Something was decided for the user, or a result needs care.
 warn_each <- function(notes) {
   for (note in notes) warning(warningCondition(note, class = "hdigee_warning"))

@@ -29,13 +29,9 @@ solve_programme <- function(...) {
   control <- list(canonicalize_status = FALSE, tm_limit = ceiling(1000 * seconds))
   answer <- Rglpk::Rglpk_solve_LP(..., control = control)
   if (!answer$status %in% c(glpk_optimal, glpk_unbounded)) {
-    glpk_error(sprintf("GLPK gave up, or passed its time limit of %g seconds", seconds))
+    target_failure(sprintf("GLPK gave up, or passed its time limit of %g seconds", seconds))
   }
   answer
-}
-
-glpk_error <- function(message) {
-  stop(errorCondition(message, class = c("hdigee_glpk_error", "hdigee_backend_error")))
 }
 
 # Built once for each set of subjects. GLPK's tolerances are absolute, so S is brought near 1.
@@ -57,10 +53,24 @@ solve_direction <- function(programme, loading, lambda_prime) {
   if (answer$status == glpk_unbounded) {
     return(NULL)
   }
-  parts <- matrix(answer$auxiliary$dual, count)
-  omega <- (parts[, 1] - parts[, 2]) / programme$scale
-  if (max(abs(programme$sensitivity %*% omega - loading)) > lambda_prime + 1e-5) {
-    glpk_error("GLPK's direction does not meet its constraints")
+  omega <- signed(answer$auxiliary$dual) / programme$scale
+  excess <- function(omega) max(abs(programme$sensitivity %*% omega - loading)) - lambda_prime
+  if (excess(omega) > 1e-9) {
+    omega <- solve_on_basis(programme, loading, lambda_prime, omega, signed(answer$solution))
   }
+  if (excess(omega) > 1e-5) target_failure("GLPK's direction does not meet its constraints")
   omega
+}
+
+# A vector from its positive parts followed by its negative parts.
+signed <- function(parts) {
+  drop(matrix(parts, ncol = 2) %*% c(1, -1))
+}
+
+# Beside nearly equal columns GLPK's multipliers lose digits, so omega is found again from its
+# support and the constraints that y marks as tight.
+solve_on_basis <- function(programme, loading, lambda_prime, omega, y) {
+  block <- programme$sensitivity[y != 0, omega != 0, drop = FALSE]
+  bounds <- (loading - lambda_prime * sign(y))[y != 0]
+  tryCatch(replace(omega, omega != 0, solve(block, bounds)), error = function(error) omega)
 }

@@ -1,5 +1,9 @@
 # The estimating equation of one set of subjects.
 
+subject_sums <- function(values, subject) {
+  unname(rowsum(values, subject))
+}
+
 # With W = L^-1 G^1/2 Z and r = L^-1 G^-1/2 (y - mu), a subject's score is u_i = W_i' r_i.
 whitened_rows <- function(design, whiten, coefficients, columns = design$z) {
   eta <- linear_predictor(design, coefficients)
@@ -13,7 +17,7 @@ whitened_rows <- function(design, whiten, coefficients, columns = design$z) {
 new_equation <- function(design, coefficients, correlation) {
   whiten <- whitener(design, correlation)
   rows <- whitened_rows(design, whiten, coefficients)
-  scores <- unname(rowsum(rows$columns * rows$residuals, design$subject))
+  scores <- subject_sums(rows$columns * rows$residuals, design$subject)
   list(
     design = design, coefficients = coefficients, whiten = whiten, rows = rows,
     scores = scores, psi = colMeans(scores),

@@ -16,7 +16,15 @@ new_solver <- function(panel, options, state) {
     with_programme(used, state$coefficients, state$correlation)
   })
   once("folds", function() lapply(seq_len(max(state$direction_folds)), new_fold, design, state))
+  once("correction", function() new_correction(design, state, solver$full))
+  once("base_model", function() new_base_model(design, state))
   solver
+}
+
+# Influences for all subjects: under data splitting, those of the first half are 0.
+among_all <- function(solver, influence) {
+  used <- !solver$state$first_half
+  replace(numeric(length(used)), used, influence)
 }
 
 with_programme <- function(design, coefficients, correlation) {
@@ -52,18 +60,15 @@ estimate_target <- function(solver, loading, options) {
     switch(options$method,
       hdigee = one_step(solver, working, sum(loading != 0) == 1, options, hdigee_update),
       hdee = one_step(solver, one_coordinate(working), TRUE, options, hdee_update),
+      refit = refit(solver, working),
       input_error("method '", options$method, "' is not in R. Use the native backend.")
     ),
-    hdigee_glpk_error = function(error) new_estimate(reason = conditionMessage(error))
+    hdigee_target_failure = function(error) new_estimate(reason = conditionMessage(error))
   )
   if (result$status != "failed" && !(is.finite(result$std_error) && result$std_error > 0)) {
     result <- new_estimate(reason = "the standard error is zero or not finite")
   }
   result$initial <- sum(working * solver$state$coefficients)
-  if (result$status != "failed") {
-    used <- !solver$state$first_half
-    result$influence <- replace(numeric(length(used)), used, result$influence)
-  }
   for (field in c("initial", "estimate", "std_error", "corrected_error", "influence")) {
     result[[field]] <- result[[field]] * size
   }
@@ -100,14 +105,23 @@ one_step <- function(solver, loading, single, options, update) {
     chosen <- candidates[choose_candidate(criterion, options$rule)]
   }
   omega <- directions[[chosen]][, 1]
-  influence <- drop(solver$full$scores %*% omega) / nrow(solver$full$scores)
   weak <- grid[chosen] > 0.3
-  new_estimate(
+  result <- new_estimate(
     status = if (weak) "weak" else "ok",
     reason = if (weak) "lambda_prime is above 0.3, so much of the lasso's bias can remain" else "",
     estimate = sum(loading * solver$full$coefficients) + update(solver$full, omega, loading)$size,
-    std_error = sqrt(sum(influence^2)), influence = influence,
     lambda_prime = grid[chosen], admissible = admissible, criterion = criterion
+  )
+  utils::modifyList(result, standard_errors(solver, loading, omega, options))
+}
+
+standard_errors <- function(solver, loading, omega, options) {
+  plain <- among_all(solver, drop(solver$full$scores %*% omega) / nrow(solver$full$scores))
+  corrected <- if (options$method == "hdigee") corrected_influence(solver, loading, omega) else NaN
+  influence <- if (identical(options$variance, "corrected")) corrected else plain
+  list(
+    influence = influence, std_error = sqrt(sum(influence^2)),
+    corrected_error = sqrt(sum(corrected^2))
   )
 }
 

@@ -123,7 +123,7 @@ cross_validate_lasso <- function(problem, folds) {
   shares <- tabulate(folds) / length(folds)
   loss <- drop(losses %*% shares)
   list(
-    lambda_ = lambda[which.min(loss)], lambda_path = lambda, cv_loss = loss,
+    lambda_ = lambda[first_least(loss)], lambda_path = lambda, cv_loss = loss,
     cv_error = sqrt(drop((losses - loss)^2 %*% shares) / (max(folds) - 1))
   )
 }

@@ -126,6 +126,9 @@ infer_options <- function(method = "hdigee", rule = "3se", lambda_prime = NULL,
       "Leave one of the two out."
     )
   }
+  if (method == "refit" && !is.null(lambda_prime)) {
+    input_error("method 'refit' has no lambda_prime to choose. Leave it out.")
+  }
   options
 }
 

@@ -32,6 +32,7 @@ fit_full_data <- function(design, panel, options, overrides, state) {
   correlation <- choose_correlation(design, coefficients, overrides)
   c(search, list(
     coefficients = coefficients, correlation = correlation$value,
+    correlation_given = !is.null(overrides$working_correlation),
     notes = as.character(correlation_notes(correlation))
   ))
 }

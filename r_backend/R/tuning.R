@@ -1,7 +1,7 @@
 # Choosing lambda', the slack in the direction's constraint.
 
 default_grid <- function(method) {
-  top <- if (method == "hdee") 0.5 else 0.8
+  top <- if (method == "hdee") 0.375 else 0.8
   top * (0.02 / top)^(0:16 / 16)
 }
 
@@ -59,10 +59,15 @@ hdee_update <- function(equation, omega, loading) {
   list(size = sum(omega * equation$psi) / slope, along = loading, projection = omega)
 }
 
+# The first of the least values. Those that differ by rounding alone are tied.
+first_least <- function(values) {
+  which(values <= min(values, na.rm = TRUE) * (1 + 1e-12))[1]
+}
+
 # The row of `criterion` that the rule picks. Its rows run from large lambda' to small.
 choose_candidate <- function(criterion, rule) {
   means <- rowMeans(criterion)
-  best <- which.min(means)
+  best <- first_least(means)
   if (rule == "min" || !is.finite(means[best])) {
     return(best)
   }

@@ -10,18 +10,19 @@ test_that("the table has the Python package's columns, with normal tests and int
     "conf_low", "conf_high", "lambda_prime", "status", "reason"
   ))
   expect_equal(result$term, paste0("x", 1:6))
-  expect_equal(result$p_value, pchisq((result$estimate / result$std_error)^2, 1, lower.tail = FALSE))
+  expect_equal(result$p_value, 1 - pchisq((result$estimate / result$std_error)^2, 1))
   expect_equal(result$conf_high, result$estimate + 1.959963985 * result$std_error)
 
-  greater <- hdigee_infer(fit, "x1", alternative = "greater", null = result$conf_low[1], level = 0.975)
-  expect_equal(c(greater$p_value, greater$conf_low, greater$conf_high), c(0.025, result$conf_low[1], Inf))
-  less <- hdigee_infer(fit, "x1", alternative = "less", null = result$conf_low[1])
+  low <- result$conf_low[1]
+  greater <- hdigee_infer(fit, "x1", alternative = "greater", null = low, level = 0.975)
+  expect_equal(c(greater$p_value, greater$conf_low, greater$conf_high), c(0.025, low, Inf))
+  less <- hdigee_infer(fit, "x1", alternative = "less", null = low)
   expect_equal(c(less$p_value, less$conf_low), c(0.975, -Inf))
 })
 
 test_that("rescaling a column or a loading rescales the answer", {
   rescaled <- fit_table(changed(table, x1 = 1e9 * table$x1, x2 = 1e-9 * table$x2))
-  expect_equal(numbers(hdigee_infer(rescaled, c("x1", "x2"))) * c(1e9, 1e-9), numbers(result[1:2, ]))
+  expect_equal(numbers(hdigee_infer(rescaled)) * c(1e9, 1e-9, 1, 1, 1, 1), numbers(result))
   expect_equal(numbers(hdigee_infer(fit, "x1", per = "sd")), sd(table$x1) * numbers(result[1, ]))
   negated <- hdigee_contrast(fit, list(negated = c(x1 = -3, x2 = 0)))
   expect_equal(numbers(negated), c(-3, -3, 3) * numbers(result[1, ]))
@@ -84,7 +85,7 @@ test_that("coef, confint and tidy restate the table", {
   expect_equal(coef(result), setNames(result$estimate, result$term))
   expect_equal(unname(confint(result[2:3, ])), cbind(result$conf_low, result$conf_high)[2:3, ])
   narrow <- hdigee_infer(fit, "x2", level = 0.9)
-  expected <- matrix(c(narrow$conf_low, narrow$conf_high), 1, dimnames = list("x2", c("5 %", "95 %")))
+  expected <- rbind(x2 = c(`5 %` = narrow$conf_low, `95 %` = narrow$conf_high))
   expect_equal(confint(result, "x2", 0.9), expected)
   expect_equal(confint(fit, "x2", 0.9), expected)
   expect_equal(tidy(fit, "x2", conf.level = 0.9, exponentiate = TRUE)$conf.low, exp(expected[1]))

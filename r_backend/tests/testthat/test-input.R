@@ -14,23 +14,24 @@ test_that("the order of rows and the types of columns change nothing", {
 })
 
 test_that("times can be dates, ordered factors or labels in natural order", {
+  by_time <- fit_table(table, lag = "time")
   start <- as.Date("2024-02-25")
   words <- c("pre", "early", "mid", "late")
   for (day in list(
     start + table$day, format(start + table$day), as.POSIXct(start + table$day),
     as.difftime(24 * table$day, units = "hours")
   )) {
-    expect_same_fit(fit_table(changed(table, day = day), lag = "time"), fit_table(table, lag = "time"))
+    expect_same_fit(fit_table(changed(table, day = day), lag = "time"), by_time)
   }
   for (day in list(
     paste0("D", table$day), factor(paste0("Visit-", table$day)), paste("day", table$day - 3),
-    c("Baseline", "1 week", "2 weeks", "10 weeks")[visit], c("C1D1", "C1D8", "C1D15", "C2D1")[visit],
-    ordered(words[visit], words)
+    c("Baseline", "1 week", "2 weeks", "10 weeks")[visit],
+    c("C1D1", "C1D8", "C1D15", "C2D1")[visit], ordered(words[visit], words)
   )) {
     expect_same_fit(fit_table(changed(table, day = day)), fit)
   }
   expect_same_fit(fit_table(changed(table, day = words[visit]), time_order = words), fit)
-  for (labels in list(words, c("D1", "W1", "W2", "M1"), c("1/2/24", "2/3/24", "3/1/24", "4/1/24"))) {
+  for (labels in list(words, c("D1", "W1", "W2", "M1"), c("1/2", "2/3", "3/1", "4/1"))) {
     expect_refusal(fit_table(changed(table, day = labels[visit])), "cannot be known")
   }
   expect_refusal(fit_table(changed(table, day = words[visit]), time_order = words[-1]), "'pre'")
@@ -70,11 +71,12 @@ test_that("every coding of two classes gives one fit, and the event is stated", 
 })
 
 test_that("rows with gaps are dropped and counted", {
+  complete <- fit_table(table[-c(3, 8), ])
   for (name in c("y", "id", "day", "age", "x2")) {
     gappy <- table
     gappy[[name]][c(3, 8)] <- NA
     dropped <- noting(fit_table(gappy), "Dropped 2 rows \\(rows 3, 8\\)")
-    expect_same_fit(dropped, fit_table(table[-c(3, 8), ]))
+    expect_same_fit(dropped, complete)
   }
   gappy$x2[1:30] <- NA
   expect_refusal(fit_table(gappy), "'x2'.*gaps = 'median'")
@@ -105,10 +107,8 @@ test_that("bad cells are refused by column and row", {
   expect_refusal(fit_table(with_cell("id", "Total")), "row of summaries")
   expect_refusal(fit_table(changed(table, x2 = chartr(".", ",", table$x2))), "decimal point")
   expect_refusal(fit_table(changed(table, id = 1e17 + visit)), "colClasses")
-  expect_refusal(
-    fit_table(changed(make_table(family = "poisson"), days = 365), family = "poisson", offset = "days"),
-    "log of the exposure"
-  )
+  counts <- changed(make_table(family = "poisson"), days = 365)
+  expect_refusal(fit_table(counts, family = "poisson", offset = "days"), "log of the exposure")
 })
 
 test_that("names are matched kindly, and each column has one part", {
@@ -131,7 +131,8 @@ test_that("text adjust columns become indicators, and collinear ones are refused
   expect_same_fit(by_text, fit_table(coded, adjust = c("a", "b"), features = by_text$features))
   expect_equal(hdigee_infer(by_text, "site")$term, c("site[a]", "site[b]"))
   expect_refusal(hdigee_infer(by_text, "site[B]"), "compared with")
-  by_factor <- fit_table(changed(table, site = factor(site, c("z", "b", "a", "B"))), adjust = "site")
+  table$site <- factor(site, c("z", "b", "a", "B"))
+  by_factor <- fit_table(table, adjust = "site")
   expect_equal(names(by_factor$initial)[2:3], c("site[a]", "site[B]"))
   expect_refusal(fit_table(changed(coded, site = site), adjust = c("site", "b")), "collinear: 'b'")
 })

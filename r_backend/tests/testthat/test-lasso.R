@@ -46,7 +46,7 @@ test_that("an adjust column that separates the outcome is named", {
   table <- make_table(family = "binomial")
   events <- which(table$y == 1)[1:3]
   rare <- changed(table, rare = replace(0 * table$y, events, 1))
-  expect_refusal(fit_table(rare, family = "binomial", adjust = c("age", "rare")), "'rare' separates")
+  expect_refusal(fit_table(rare, family = "binomial", adjust = c("age", "rare")), "'rare' sep")
 
   # No one indicator separates when the reference level does.
   sites <- changed(table, site = replace(rep_len(c("B", "C"), nrow(table)), events, "A"))
@@ -78,10 +78,8 @@ test_that("rows that no lasso can fit are refused", {
     "under two rows in the training set"
   )
   expect_refusal(fit_table(make_table(features = 200), lambda_ = 0), "fewer columns than rows")
-  expect_refusal(
-    fit_table(changed(table, y = (table$x1 > median(table$x1)) + 0), family = "binomial", lambda_ = 0),
-    "columns separate the outcome"
-  )
+  separated <- changed(table, y = table$x1 > median(table$x1))
+  expect_refusal(fit_table(separated, family = "binomial", lambda_ = 0), "columns separate")
   expect_refusal(fit_table(changed(table, y = 2 * table$age), lambda_ = NULL), "nothing to explain")
 })
 

@@ -47,11 +47,11 @@ for (family in c("gaussian", "binomial", "poisson")) {
 }
 
 test_that("the filter keeps what caret keeps, under both of its rules", {
-  skip_if_not_installed("caret")
   # Loading caret asks the system for its time zone unless one is set.
   zone <- Sys.getenv("TZ", NA)
   on.exit(if (is.na(zone)) Sys.unsetenv("TZ") else Sys.setenv(TZ = zone))
   Sys.setenv(TZ = "UTC")
+  skip_if_not_installed("caret")
   for (count in c(2, 3, 12, 60, 99, 100, 300)) {
     x <- with_seed(count, {
       matrix(rnorm(50 * 4), 50)[, sample(4, count, TRUE, 4:1)] + 0.6 * rnorm(50 * count)

@@ -1,0 +1,61 @@
+# The GLM on a few columns: least squares for gaussian, and otherwise with Firth's penalty,
+# which keeps the estimate finite under separation.
+
+# Returns the `coefficients` of `columns`, and the `residuals` d, with Z'd = 0.
+fit_glm <- function(design, columns, start) {
+  z <- design$z[, columns, drop = FALSE]
+  if (design$family == "gaussian") {
+    decomposition <- qr(z, tol = 0)
+    y <- design$y - design$offset
+    return(list(coefficients = qr.coef(decomposition, y), residuals = qr.resid(decomposition, y)))
+  }
+  point <- firth_point(design, z, start)
+  for (iteration in 1:1000) {
+    if (!is.finite(point$objective)) break
+    score <- drop(crossprod(z, point$residuals))
+    root <- qr.R(qr(sqrt(point$weights) * z, tol = 0))
+    step <- backsolve(root, backsolve(root, score, transpose = TRUE))
+    if (sum(step * score) < 1e-14) {
+      return(point)
+    }
+    point <- firth_step(design, z, point, step * min(1, 5 / max(abs(z %*% step))))
+  }
+  target_failure("Firth's fit of the refit's model did not converge")
+}
+
+firth_point <- function(design, z, coefficients) {
+  y <- design$y
+  eta <- drop(z %*% coefficients) + design$offset
+  mu <- family_mean(design$family, eta)
+  variance <- family_variance(design$family, eta)
+  decomposition <- qr(sqrt(variance) * z, tol = 0)
+  hat <- rowSums(qr.Q(decomposition)^2)
+  binomial <- design$family == "binomial"
+  terms <- if (binomial) stats::plogis((2 * y - 1) * eta, log.p = TRUE) else y * eta - mu
+  list(
+    coefficients = coefficients,
+    residuals = y - mu + hat * if (binomial) 0.5 - mu else 0.5,
+    weights = variance * (1 + binomial * hat),
+    objective = sum(terms) + sum(log(abs(diag(decomposition$qr)))),
+    rounding = 1e-12 * (1 + sum(abs(terms)))
+  )
+}
+
+# Halves the step while the objective falls.
+firth_step <- function(design, z, point, step) {
+  for (halvings in 0:50) {
+    trial <- firth_point(design, z, point$coefficients + step / 2^halvings)
+    if (isTRUE(trial$objective >= point$objective - point$rounding)) break
+  }
+  trial
+}
+
+# The coefficients of all columns from which a first model starts.
+intercept_start <- function(design) {
+  intercept <- switch(design$family,
+    gaussian = 0,
+    binomial = -mean(design$offset),
+    poisson = log((sum(design$y) + 0.5) / sum(exp(design$offset)))
+  )
+  c(intercept, numeric(ncol(design$z) - 1))
+}

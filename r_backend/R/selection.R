@@ -1,0 +1,158 @@
+# The refit's models, and the choice of the outcome's predictors. A model has the `columns` M of z,
+# the whitened design `w` and residuals `r`, and their parts `w_rest` and `r_rest` outside W_M.
+
+# `correlate` gives the working correlation at the fitted coefficients.
+fit_model <- function(design, columns, start, correlate) {
+  glm <- fit_glm(design, columns, start[columns])
+  coefficients <- replace(numeric(ncol(design$z)), columns, glm$coefficients)
+  correlation <- correlate(coefficients)
+  whiten <- whitener(design, correlation)
+  rows <- whitened_rows(design, whiten, coefficients)
+  model <- list(
+    design = design, coefficients = coefficients, correlation = correlation, w = rows$columns,
+    r = as.vector(whiten %*% (glm$residuals / sqrt(rows$variance)))
+  )
+  with_columns(model, columns)
+}
+
+# The same W and r, projected on other columns.
+with_columns <- function(model, columns) {
+  model$columns <- columns
+  decomposition <- qr(model$w[, columns, drop = FALSE], tol = 0)
+  model$basis <- qr.Q(decomposition)
+  model$triangle <- qr.R(decomposition)
+  model$w_rest <- qr.resid(decomposition, model$w)
+  model$r_rest <- qr.resid(decomposition, model$r)
+  model$free <- which(colSums(model$w_rest^2) > 1e-8 * colSums(model$w^2))
+  model$df <- nrow(model$w) - length(columns)
+  model
+}
+
+# The a in the span of W_M with W_M'a = loading_M, in the coordinates of the model's basis.
+coordinates <- function(model, loading) {
+  backsolve(model$triangle, as.matrix(loading)[model$columns, , drop = FALSE], transpose = TRUE)
+}
+
+dispersion <- function(design, squares, df) {
+  least <- if (design$family == "gaussian") 1e-20 * mean((design$y - mean(design$y))^2) else 1
+  pmax(squares / df, least)
+}
+
+# The sandwich variance of each column's sum.
+sandwich <- function(design, products) {
+  colSums(subject_sums(products, design$subject)^2)
+}
+
+# The most features of a model that is fitted whole, of the base model, and of a target's.
+size_limits <- function(design) {
+  room <- min(length(unique(design$subject)), (nrow(design$z) - 1 - design$adjust_count) %/% 2)
+  list(whole = min(room %/% 4, 20), base = min(room %/% 2, 100), model = min((2 * room) %/% 3, 200))
+}
+
+features_among <- function(design, columns) {
+  columns[columns > 1 + design$adjust_count]
+}
+
+# Drops each column that the earlier ones span.
+thin <- function(design, columns) {
+  decomposition <- qr(design$z[, columns, drop = FALSE], tol = 1e-4)
+  columns[decomposition$pivot[seq_len(decomposition$rank)]]
+}
+
+first_largest <- function(statistics) {
+  which(statistics >= max(statistics) - 1e-8 * abs(max(statistics)))[1]
+}
+
+# The base model, on the subjects that inference uses. It is `crowded` if it ended at its limit.
+new_base_model <- function(design, state) {
+  split <- any(state$first_half)
+  chooser <- design_subjects(design, state$first_half | !split)
+  model <- choose_predictors(chooser, function(coefficients) {
+    if (isTRUE(state$correlation_given)) {
+      return(state$correlation)
+    }
+    estimate_correlation(chooser, coefficients)$value
+  })
+  features <- features_among(design, model$columns)
+  crowded <- length(features) >= size_limits(chooser)$base && length(model$free) > 0
+  if (split) {
+    design <- design_subjects(design, !state$first_half)
+    columns <- thin(design, c(seq_len(1 + design$adjust_count), sort(features)))
+    correlation <- model$correlation
+    model <- fit_model(design, columns, intercept_start(design), function(...) correlation)
+  }
+  check_rows_left(model)
+  c(model, list(crowded = crowded, missed = missed_variance(model)))
+}
+
+check_rows_left <- function(model) {
+  if (model$df < 1) target_failure("the refit's model has as many columns as there are rows")
+}
+
+choose_predictors <- function(design, correlate) {
+  limits <- size_limits(design)
+  unpenalised <- 1 + design$adjust_count
+  count <- ncol(design$z) - unpenalised
+  fit_on <- function(columns, start) fit_model(design, columns, start, correlate)
+  if (count <= limits$whole) {
+    return(fit_on(thin(design, seq_len(ncol(design$z))), intercept_start(design)))
+  }
+  model <- fit_on(thin(design, seq_len(unpenalised)), intercept_start(design))
+  for (place in seq_len(limits$base)) {
+    statistics <- entry_statistics(model)
+    if (!any(statistics > stats::qnorm(0.1 * place / (2 * count))^2)) break
+    model <- fit_on(c(model$columns, model$free[first_largest(statistics)]), model$coefficients)
+  }
+  repeat {
+    features <- features_among(design, model$columns)
+    statistics <- exit_statistics(model)[match(features, model$columns)]
+    if (all(statistics > 2 * log(count))) break
+    weakest <- features[first_largest(-statistics)]
+    model <- fit_on(setdiff(model$columns, weakest), model$coefficients)
+  }
+  model
+}
+
+# The score statistic of each free column, over the larger of two variances.
+entry_statistics <- function(model) {
+  rest <- model$w_rest[, model$free, drop = FALSE]
+  squares <- colSums(rest^2)
+  scores <- drop(crossprod(rest, model$r_rest))
+  slopes <- scores / squares
+  by_model <- dispersion(model$design, sum(model$r_rest^2) - slopes * scores, model$df - 1)
+  robust <- sandwich(model$design, rest * (model$r_rest - t(t(rest) * slopes)))
+  scores^2 / pmax(by_model * squares, robust)
+}
+
+# The Wald statistic of each of the model's columns, likewise.
+exit_statistics <- function(model) {
+  a <- model$basis %*% t(backsolve(model$triangle, diag(length(model$columns))))
+  estimates <- model$coefficients[model$columns] + drop(crossprod(a, model$r))
+  by_model <- dispersion(model$design, sum(model$r_rest^2), model$df)
+  estimates^2 / pmax(by_model * colSums(a^2), sandwich(model$design, a * model$r_rest))
+}
+
+# A low and a high value for the variance of the effects that the model leaves out, from their
+# restricted likelihood under a flat prior on the share of the residual variance that they explain.
+missed_variance <- function(model) {
+  total <- sum(model$r_rest^2)
+  if (length(model$free) == 0 || total == 0) {
+    return(list(low = 0, high = 0))
+  }
+  rest <- model$w_rest[, model$free, drop = FALSE]
+  parts <- svd(rest, nv = 0)
+  values <- parts$d^2
+  along <- values * drop(crossprod(parts$u, model$r_rest))^2
+  strongest <- max(drop(crossprod(rest, model$r_rest))^2 * model$df / (colSums(rest^2) * total), 1)
+  odds <- ncol(rest) * strongest / model$df
+  share <- (1:200 - 0.5) / 200 * odds / (1 + odds)
+  ratio <- share / (1 - share) * model$df / sum(values)
+  inflation <- 1 + outer(values, ratio)
+  unexplained <- total - ratio * colSums(along / inflation)
+  variance <- ratio * unexplained / model$df
+  log_weights <- -(model$df * log(unexplained) + colSums(log(inflation))) / 2
+  weights <- proportions(exp(log_weights - max(log_weights)))
+  centre <- sum(weights * variance)
+  spread <- sqrt(sum(weights * (variance - centre)^2))
+  list(low = max(centre - spread, 0), high = centre + 2 * spread)
+}

@@ -27,6 +27,8 @@ from .span import Span, independent
 ADJUSTMENT = 0.8
 # A sandwich this far below the model's variance has too few informative residuals to be believed.
 VARIANCE_FLOOR = 0.5
+# A column picked for fitting these very residuals uses up more degrees of freedom than its own one.
+SEARCH_COST = 2
 _FULL_LEVERAGE = 1 - 1e-4
 _UNIDENTIFIED = 1e-3
 _CROWDED = "The refit had no room for all the columns that matter, so some bias can remain."
@@ -40,11 +42,13 @@ class _Base:
     whitener: sparse.csr_array
     span: Span
     missed: MissedEffects
+    searched: int
+    """How many columns were chosen on the outcomes that inference runs on."""
     crowded: bool
 
 
 def estimate(context: Context, loading: FloatArray, options: InferOptions, stop: Event) -> Estimate:
-    """Select, refit, and give a jackknife-type t interval. No option of `options` applies."""
+    """Select, refit, and give a leverage-corrected t interval. No option of `options` applies."""
 
     def check() -> None:
         if stop.is_set():
@@ -67,7 +71,9 @@ def _fit_base(context: Context, check: Callable[[], None]) -> _Base:
     columns, glm = choose_predictors(
         chooser, lambda glm: whitener(chooser, correlation(glm), options), check
     )
-    chosen = sum(column >= design.unpenalised for column in columns)
+    room = Room.of(chooser)
+    selected = design.z.shape[1] - design.unpenalised > room.unselected
+    chosen = sum(column >= design.unpenalised for column in columns) if selected else 0
     whitening = whitener(design, correlation(glm), options)
     if options.split:
         columns = independent(design.z, sorted({*range(design.unpenalised), *columns}))
@@ -79,7 +85,8 @@ def _fit_base(context: Context, check: Callable[[], None]) -> _Base:
         whitener=whitening,
         span=span,
         missed=missed_effects(span, span.residual(whitening @ glm.residuals)),
-        crowded=chosen >= Room.of(chooser).predictors and bool(span.free.any()),
+        searched=0 if options.split else chosen,
+        crowded=chosen >= room.predictors and bool(span.free.any()),
     )
 
 
@@ -103,6 +110,7 @@ def _infer(design: Design, base: _Base, loading: FloatArray, check: Callable[[],
     gap = loading - (glm.root * (base.whitener.T @ weights)) @ design.z
 
     influence, variance, freedom = _sandwich(design, basis, weights, residuals)
+    variance *= 1 + SEARCH_COST * base.searched / span.spare_rows
     variance += (base.missed.low if whole else base.missed.high) * (gap @ gap)
     weak = base.crowded or not complete
     return Estimate(
@@ -131,7 +139,7 @@ def _require_identified(span: Span, loading: FloatArray) -> None:
 def _sandwich(
     design: Design, basis: FloatArray, weights: FloatArray, residuals: FloatArray
 ) -> tuple[FloatArray, float, float]:
-    """For a'r: the subjects' influences, the CR3 variance, and Satterthwaite's degrees of freedom.
+    """For a'r: the subjects' influences, the CR2 variance, and Satterthwaite's degrees of freedom.
 
     Where the model fits a subject exactly, its residuals say nothing, and the others stand in.
     """
@@ -142,7 +150,7 @@ def _sandwich(
     if seen_share < 0.5:
         raise UnsolvedRefit("This target rests on a single subject, so its error is unknown.")
     inflated = leverage.apply(
-        lambda h: (h <= _FULL_LEVERAGE) / (1 - np.minimum(h, _FULL_LEVERAGE)), weights
+        lambda h: (h <= _FULL_LEVERAGE) / np.sqrt(1 - np.minimum(h, _FULL_LEVERAGE)), weights
     )
     influence = by_subject(design, inflated * residuals)
     spare_rows = len(basis) - basis.shape[1]

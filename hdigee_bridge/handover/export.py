@@ -7,7 +7,6 @@ import secrets
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ..data.panel import INTERCEPT
@@ -16,7 +15,7 @@ from ..errors import InputError
 from ..r.installation import r_sources
 from ..results import Result
 from .script import is_checkable, rerun_script
-from .tables import clean_data, new_data
+from .tables import clean_data, has_given_matrix, new_data
 
 
 def check_folder(folder: StrPath) -> Path:
@@ -80,7 +79,7 @@ def _fill(folder: Path, result: Result) -> None:
     if fit.overrides.initial is not None:
         terms = [INTERCEPT, *fit.panel.names]
         tables["initial"] = pd.DataFrame({"term": terms, "value": fit.overrides.initial})
-    if np.ndim(fit.overrides.working_correlation) == 2:
+    if has_given_matrix(fit):
         tables["working_correlation"] = fit.working_correlation
     for name, table in tables.items():
         if table is not None:

@@ -17,11 +17,11 @@ from ..parity.checks import STAGES
 from ..results import Result
 from ..targets import Target
 from .literals import Code, call, literal
-from .tables import CleanData, survives_csv
+from .tables import CleanData, has_given_matrix, survives_csv
 
 _OPENING = """\
 # Reruns an analysis made in Python with hdigee-bridge {version}, and says if the numbers match.
-#   R CMD INSTALL hdigeebridge   once, in this folder; it needs glmnet, geepack and Rglpk
+#   R CMD INSTALL hdigeebridge   once, in this folder; it needs glmnet, geepack, Rglpk, generics
 #   Rscript rerun.R              checks every target
 #   Rscript rerun.R 3            checks three: with hundreds of columns, each takes minutes
 # In an R session, make this folder the working directory and source("rerun.R").
@@ -65,7 +65,7 @@ def _read_data(data: CleanData, fit: Fit) -> str:
     lines = [f'data <- read("data.csv", colClasses = {classes})', *_restore("names(data)", names)]
     if fit.overrides.initial is not None:
         lines.append('initial <- read("initial.csv")$value')
-    if np.ndim(fit.overrides.working_correlation) == 2:
+    if has_given_matrix(fit):
         lines.append('correlation <- unname(as.matrix(read("working_correlation.csv")))')
     return "\n".join(lines)
 

@@ -64,6 +64,12 @@ def clean_data(fit: Fit) -> CleanData:
     return CleanData(pd.DataFrame(front | model), roles)
 
 
+def has_given_matrix(fit: Fit) -> bool:
+    """Whether the user's own working correlation is a matrix, which needs a file."""
+    given = fit.overrides.working_correlation
+    return given is not None and given.ndim == 2
+
+
 def new_data(result: Result, offset: str | None) -> pd.DataFrame:
     """The rows that were scored, on the training scale and with their gaps filled."""
     panel, kept = result.fit.panel, result.fit.state.kept

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..data.names import Names, listing, tidy
@@ -16,7 +15,7 @@ from ..data.panel import INTERCEPT
 from ..data.reading import load_table
 from ..errors import InputError
 from ..results import Result
-from .checks import Check, judge, largest_gap, relative_gap
+from .checks import Check, judge, largest_gap
 
 # Ours first, then the headings of broom, summary() and their like, as `_letters` reduces them.
 _HEADINGS = {
@@ -41,10 +40,8 @@ def read_results(source: Any) -> pd.DataFrame:
     table = pd.DataFrame({ours: frame[theirs] for ours, theirs in headings.items()})
     for name in table.columns.intersection(_NUMBERS):
         table[name] = _numbers(table[name], headings[name])
-    if table["term"].isna().any():
-        row = np.argmax(table["term"].isna()) + 1
-        raise InputError(f"Row {row} of the results table has no term. Name it, or remove it.")
-    terms = [tidy(str(term)) for term in table.pop("term")]
+    # A term called NA, or Na for sodium, is read as a missing value.
+    terms = ["NA" if pd.isna(term) else tidy(str(term)) for term in table.pop("term")]
     if repeated := [term for term, count in Counter(terms).items() if count > 1]:
         raise InputError(
             f"The results table has several rows for {listing(repeated)}. Keep one row a term."
@@ -139,10 +136,7 @@ def _compare_row(ours: dict[Any, Any], theirs: dict[Any, Any], limit: float) -> 
         theirs.pop("initial", None)
     for name in (name for name in _NUMBERS if name in theirs):
         values = ours[name], theirs[name]
-        if name == "lambda_prime":
-            gap = relative_gap(*values)
-        else:
-            gap = largest_gap(*values, ours["std_error"])
+        gap = largest_gap(*values, 1.0 if name == "lambda_prime" else ours["std_error"])
         # A file holds only the digits that were written, so λ′ too gets the table's tolerance.
         checks.append(judge(name, gap, values=values, tolerance=limit))
     if "status" in theirs:

@@ -33,7 +33,7 @@ STAGES = {
     "training_correlation": Stage(1e-5, "absolute"),
     "admissible": Stage(0, "grid points"),
     "criterion": Stage(1e-4, "relative"),
-    "lambda_prime": Stage(1e-9, "relative"),
+    "lambda_prime": Stage(1e-6, "absolute"),
     "status": Stage(0, "targets"),
     "initial": Stage(1e-4, "standard errors"),
     "estimate": Stage(1e-4, "standard errors"),

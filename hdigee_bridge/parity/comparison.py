@@ -56,9 +56,8 @@ class Comparison:
         for check in sorted(self.checks, key=lambda c: (_WORST_FIRST.index(c.verdict), -c.gap)):
             worst.setdefault(check.stage, check)
         rows = [
-            (name, f"{check.gap:.2g}", f"{check.tolerance:.2g}", stage.unit, check.verdict)
-            for name, stage in STAGES.items()
-            if (check := worst.get(name))
+            (c.stage, f"{c.gap:.2g}", f"{c.tolerance:.2g}", STAGES[c.stage].unit, c.verdict)
+            for c in (worst[name] for name in STAGES if name in worst)
         ]
         return pd.DataFrame(rows, columns=["stage", "largest gap", "tolerance", "unit", "verdict"])
 

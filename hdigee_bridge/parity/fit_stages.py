@@ -59,7 +59,7 @@ def _scaling(ours: FitState, theirs: FitState) -> Check:
 
 def _folds(ours: FitState, theirs: FitState) -> Check:
     counts = {
-        name: np.count_nonzero(getattr(ours, name) != getattr(theirs, name))
+        name: int(np.sum(getattr(ours, name) != getattr(theirs, name)))
         for name in ("first_half", "lasso_folds", "direction_folds")
     }
     detail = ", ".join(f"{count} in {name}" for name, count in counts.items() if count)
@@ -68,7 +68,8 @@ def _folds(ours: FitState, theirs: FitState) -> Check:
 
 def _lambda(ours: FitState, theirs: FitState) -> Check:
     values = ours.lambda_, theirs.lambda_
-    check = judge("lambda", relative_gap(*values), values=values)
+    advice = "give lambda_ (--lambda) to check the later stages on their own"
+    check = judge("lambda", relative_gap(*values), values=values, detail=advice)
     if check.verdict == "differs" and lambdas_tie(ours, theirs):
         return check.as_tie("both values of λ have the least cross-validated loss")
     return check

@@ -123,11 +123,14 @@ def _sample_features(model: Fit) -> list[str]:
     """Features from across the lasso's ranking, of those that a backend has work to do for."""
     sizes = np.abs(model.state.coefficients[1 + model.panel.adjust_count :])
     ranked = [model.features[j] for j in np.argsort(-sizes, kind="stable")]
-    targets = model._vocabulary.coefficients(ranked, "unit")
-    ranked = [target.name for target in targets if not target.reason] or ranked
-    if model.state.kept.size > _FEW_COLUMNS:
-        return ranked[:1]
-    return list(dict.fromkeys([ranked[0], ranked[len(ranked) // 2], ranked[-1]]))
+    starts = [0] if model.state.kept.size > _FEW_COLUMNS else [0, len(ranked) // 2, len(ranked) - 1]
+    return list(dict.fromkeys(_first_solvable(model, ranked[k:]) for k in starts))
+
+
+def _first_solvable(model: Fit, names: list[str]) -> str:
+    vocabulary = model._vocabulary
+    targets = vocabulary.coefficients(names, "unit")
+    return next((target.name for target in targets if not vocabulary.obstacle(target)), names[0])
 
 
 def _against_table(

@@ -23,7 +23,7 @@ def compare_estimates(
     """Check each stage of a target. After a tie in λ′, `repeat` gives their estimate at ours."""
     admissible, criterion = _admissible(ours, theirs), _criterion(ours, theirs)
     values = ours.lambda_prime, theirs.lambda_prime
-    choice = judge("lambda_prime", relative_gap(*values), values=values)
+    choice = judge("lambda_prime", largest_gap(*values), values=values)
     verdicts = admissible.verdict, criterion.verdict, choice.verdict
     if verdicts == ("agrees", "agrees", "differs") and choices_tie(ours, theirs, rule):
         apart = largest_gap(ours.estimate, theirs.estimate, ours.std_error)
@@ -39,7 +39,7 @@ def compare_estimates(
 def _admissible(ours: Estimate, theirs: Estimate) -> Check:
     a, b = ours.admissible, theirs.admissible
     shared = min(a.size, b.size)
-    moved = np.count_nonzero(~np.isclose(a[:shared], b[:shared], rtol=1e-9, atol=0))
+    moved = int(np.sum(~np.isclose(a[:shared], b[:shared], rtol=1e-9, atol=0)))
     return judge("admissible", abs(a.size - b.size) + moved, values=(a.size, b.size))
 
 

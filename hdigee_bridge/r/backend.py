@@ -80,6 +80,7 @@ def _state_from_r(answer: dict[str, Any]) -> FitState:
         cv_error=answer["cv_error"],
         coefficients=answer["coefficients"],
         correlation=correlation.reshape(()) if correlation.ndim == 1 else correlation,
+        correlation_given=bool(answer["correlation_given"].item()),
         fold_coefficients=answer["fold_coefficients"],
         fold_correlations=answer["fold_correlations"],
         notes=answer["notes"] or (),

@@ -48,7 +48,7 @@ def diagnose() -> Iterator[Finding]:
 
 def _rpy2(installation: Installation) -> Finding:
     try:
-        WORKER.call("invisible")
+        WORKER.start()
     except BackendError as error:
         return Finding("rpy2", str(error), ok=False)
     return Finding("rpy2", f"{rpy2_version()}; the extra for this R is [{installation.extra}]")

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ..errors import BackendError
 
-R_PACKAGES = ("glmnet", "geepack", "Rglpk", "slam")
+R_PACKAGES = ("glmnet", "geepack", "Rglpk", "slam", "generics")
 RPY2_EXTRAS = {
     "r": ("rpy2==3.6.4", "rpy2-rinterface==3.6.3", "rpy2-robjects==3.6.3"),
     "r-latest": ("rpy2>=3.6.7",),

@@ -55,14 +55,18 @@ class Session:
         embedded.set_initoptions(options)
         rinterface.initr(interactive=False)
         self._sources = sources
-        self._apply = rinterface.evalr(_APPLY)
+        self._apply: Any = rinterface.evalr(_APPLY)
         self._code: Any = None
         self._kept: dict[int, Any] = {}
 
     def call(self, call: Call) -> Reply:
         """Carry out one call. R's errors and warnings are part of the reply."""
         if self._code is None:
-            self._code = rinterface.evalr(_LOAD)(_to_r(str(self._sources / "R")))
+            folder = rinterface.ListSexpVector([_to_r(str(self._sources / "R"))])
+            code, fault, message, _ = self._apply(rinterface.baseenv, _to_r(_LOAD), folder)
+            if fault[0]:
+                return Reply(fault="r", message=message[0])
+            self._code = code
         arguments = [
             self._kept[item.key] if isinstance(item, Reference) else _to_r(item)
             for item in call.arguments

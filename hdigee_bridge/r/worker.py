@@ -49,13 +49,19 @@ class Worker:
         process = self._process
         return None if process is None else process.pid
 
+    def start(self) -> None:
+        """Start R now, if it is not running, or raise a `BackendError` that says how to fix it."""
+        stop = Event()
+        with self._turn(stop), self._ending_on_error():
+            self._running_process(stop)
+
     def call(self, function: str, *arguments: Any, stop: Event | None = None) -> Any:
         """Apply an R function, named or written out, among the R package's own.
 
         Ctrl-C or `stop` ends the process, as compiled R code cannot be interrupted otherwise.
         """
         stop = stop or Event()
-        with self._turn(stop):
+        with self._turn(stop), self._ending_on_error():
             replies = self._run(function, arguments, stop)
         warn([f"R: {text}" for reply in replies for text in reply.warnings])
         last = replies[-1]
@@ -95,22 +101,26 @@ class Worker:
         finally:
             lock.release()
 
-    def _run(self, function: str, arguments: tuple[Any, ...], stop: Event) -> list[Reply]:
+    @contextmanager
+    def _ending_on_error(self) -> Iterator[None]:
         try:
-            process = self._running_process(stop)
-            replies = []
-            for item in arguments:
-                if isinstance(item, Remote) and item.key not in self._built:
-                    replies.append(process.ask(item.recipe, stop))
-                    if replies[-1].fault:
-                        return replies
-                    self._built.add(item.key)
-            sent = tuple(Reference(x.key) if isinstance(x, Remote) else x for x in arguments)
-            return [*replies, process.ask(Call(function, sent), stop)]
+            yield
         except BaseException:
             # An exchange was cut short, so the next reply could belong to the wrong call.
             self.close()
             raise
+
+    def _run(self, function: str, arguments: tuple[Any, ...], stop: Event) -> list[Reply]:
+        process = self._running_process(stop)
+        replies = []
+        for item in arguments:
+            if isinstance(item, Remote) and item.key not in self._built:
+                replies.append(process.ask(item.recipe, stop))
+                if replies[-1].fault:
+                    return replies
+                self._built.add(item.key)
+        sent = tuple(Reference(x.key) if isinstance(x, Remote) else x for x in arguments)
+        return [*replies, process.ask(Call(function, sent), stop)]
 
     def _running_process(self, stop: Event) -> RProcess:
         if self._process is not None and self._process.is_running():

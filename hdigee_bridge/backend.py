@@ -44,6 +44,8 @@ class FitState:
     cv_error: FloatArray
     coefficients: FloatArray
     correlation: FloatArray
+    correlation_given: bool = False
+    """Whether the user supplied `correlation`, so that no method may estimate its own."""
     fold_coefficients: FloatArray
     """`coefficients` on each direction fold's training set, stacked on a first axis."""
     fold_correlations: FloatArray

@@ -132,6 +132,8 @@ class InferOptions:
         if self.max_support is not None:
             share = check_number("max_support", self.max_support, 0, math.inf, "()")
             _store(self, max_support=share)
+        if self.lambda_prime is not None and self.method == "refit":
+            raise InputError("method='refit' has no λ′ to choose. Leave lambda_prime out.")
         if self.variance == "corrected" and self.method != "hdigee":
             raise InputError(
                 f"variance='corrected' belongs to method='hdigee', not {self.method!r}. "

@@ -78,6 +78,7 @@ class NativeBackend:
             cv_error=curve.error,
             coefficients=coefficients,
             correlation=correlation,
+            correlation_given=overrides.working_correlation is not None,
             fold_coefficients=np.array(fold_coefficients),
             fold_correlations=np.array(fold_correlations),
             notes=tuple(notes),

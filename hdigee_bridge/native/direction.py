@@ -50,10 +50,11 @@ class DirectionPath:
     ) -> None:
         self._sensitivity, self._cap, self._stop = sensitivity, cap, stop
         width = sensitivity.width
+        loading = _untied(loading)
         # The support wanders up and down, so it must be well past the cap to be given up on.
         room = min(cap + 10 + cap // 10, sensitivity.rank_bound + 1)
         self._basis = homotopy.Basis(
-            loading=np.array(loading, dtype=float),
+            loading=loading,
             support=np.zeros(room, dtype=np.int64),
             signs=np.zeros(room),
             values=np.zeros(room),
@@ -62,7 +63,7 @@ class DirectionPath:
             sides=np.zeros(room),
             duals=np.zeros(room),
             inverse=aligned_zeros(room, room, np.float64),
-            residual=np.array(loading, dtype=float),
+            residual=loading.copy(),
             price=np.zeros(width),
             in_support=np.zeros(width, dtype=bool),
             is_tight=np.zeros(width, dtype=bool),
@@ -152,3 +153,12 @@ class DirectionPath:
         basis.in_support[:] = basis.is_tight[:] = False
         basis.in_support[support] = basis.is_tight[tight] = True
         return homotopy.verify(self._sensitivity, basis, size, self._level)
+
+
+def _untied(loading: FloatArray) -> FloatArray:
+    """A copy whose equal entries differ in the tenth digit: many ties stall the simplex method."""
+    untied = np.array(loading, dtype=float)
+    used = np.flatnonzero(untied)
+    if len(used) > 1 and len(np.unique(np.abs(untied[used]))) < len(used):
+        untied[used] *= 1 - 1e-10 * np.random.default_rng(0).random(len(used))
+    return untied

@@ -41,8 +41,17 @@ class NativeSolver:
             estimate=result.estimate * size,
             std_error=result.std_error * size,
             corrected_error=result.corrected_error * size,
-            influence=result.influence * size,
+            influence=self._for_all_subjects(result.influence * size),
         )
+
+    def _for_all_subjects(self, influence: FloatArray) -> FloatArray:
+        """With split data, a method may leave out the first half, which then has no share."""
+        second_half = ~self.context.state.first_half
+        if len(influence) == len(second_half):
+            return influence
+        padded = np.zeros(len(second_half))
+        padded[second_half] = influence
+        return padded
 
 
 def _reason_to_fail(result: Estimate, loading: FloatArray, options: InferOptions) -> str:

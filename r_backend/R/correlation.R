@@ -25,6 +25,16 @@ estimate_correlation <- function(design, coefficients) {
   list(value = value, clipped = any(clipped), shrunk = shrunk)
 }
 
+check_pair_count <- function(panel) {
+  sizes <- tabulate(panel$subject)
+  if (sum(choose(sizes, 2)) > 2e7) {
+    input_error(
+      "Subjects have up to ", max(sizes), " rows, and R takes at most 20 million pairs of rows ",
+      "within subjects. Check the column of subject ids, or average the rows over longer periods."
+    )
+  }
+}
+
 least_eigenvalue <- function(matrix) {
   min(eigen(matrix, symmetric = TRUE, only.values = TRUE)$values)
 }
@@ -50,10 +60,13 @@ residual_pairs <- function(design, coefficients) {
   )
 }
 
-# geepack's alpha, or NA if it has not converged. Each pair is a cluster of its own, since its
-# time grows with the fourth power of a cluster's size or faster. Stacking the pairs with their
-# negatives holds the intercept at 0.
+# geepack's alpha, or NA if it has not converged or would take minutes. Each pair is a cluster of
+# its own, since geepack forms a pairs by pairs matrix for each cluster. Stacking the pairs with
+# their negatives holds the intercept at 0.
 geese_alpha <- function(pairs, corstr, start) {
+  if (nrow(pairs) > 50000) {
+    return(NA_real_)
+  }
   residuals <- c(rbind(pairs$first, pairs$second))
   count <- 2 * nrow(pairs)
   fit <- geepack::geese.fit(
@@ -71,12 +84,8 @@ common_correlation <- function(pairs) {
   }
   # geepack inverts the correlation as it goes, so it is kept from one that will be clipped.
   average <- mean(pairs$first * pairs$second)
-  if (abs(average) >= correlation_limit) {
-    return(average)
-  }
-  alpha <- geese_alpha(pairs, "exchangeable", start = 0)
-  if (is.na(alpha)) backend_error("geepack did not converge on the working correlation.")
-  alpha
+  alpha <- if (abs(average) < correlation_limit) geese_alpha(pairs, "exchangeable", 0) else NA
+  if (is.na(alpha)) average else alpha
 }
 
 unstructured_correlation <- function(pairs, visit_count) {

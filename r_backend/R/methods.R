@@ -146,6 +146,12 @@ print.hdigee_result <- function(x, digits = 3, ...) {
   if (is.data.frame(part) && is.null(attr(part, "options"))) as.data.frame(part) else part
 }
 
+# So are the rows of several, whose options can differ.
+#' @export
+rbind.hdigee_result <- function(...) {
+  do.call(rbind, lapply(list(...), function(x) if (is.data.frame(x)) as.data.frame(x) else x))
+}
+
 #' @rdname hdigee_methods
 #' @export
 coef.hdigee_fit <- function(object, ...) {

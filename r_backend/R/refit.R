@@ -22,7 +22,7 @@ refit <- function(solver, loading) {
   a <- drop(model$basis %*% (shares * coordinates(model, loading)))
   unmet <- loading - drop(crossprod(model$w, a))
   missed <- if (all(loaded_columns(loading) %in% own)) base$missed$low else base$missed$high
-  spread <- refit_spread(model, a, missed * sum(unmet^2))
+  spread <- refit_spread(model, a, base$searched, missed * sum(unmet^2))
   new_estimate(
     status = if (crowded) "weak" else "ok",
     reason = if (crowded) "the refit reached its limit on columns, so some bias can remain" else "",
@@ -76,18 +76,20 @@ check_not_hidden <- function(model, loading) {
   }
 }
 
-# Each subject's `influence`, scaled to the whole variance, and Satterthwaite's `df`.
-refit_spread <- function(model, a, missed) {
+# Each subject's `influence`, scaled to the whole variance, and Satterthwaite's `df`. The sandwich
+# is Bell and McCaffrey's CR2, raised to pay for the `searched` features.
+refit_spread <- function(model, a, searched, missed) {
   design <- model$design
   blocks <- leverage_blocks(model$basis, design$subject)
   # The model fits the other directions exactly, so no residual tells of their noise.
   seen <- function(leverage) leverage <= 1 - 1e-4
   seen_share <- sum(apply_blocks(blocks, a, seen)^2) / sum(a^2)
   if (!isTRUE(seen_share >= 0.5)) target_failure("this target rests on one subject")
-  inflated <- apply_blocks(blocks, a, function(h) ifelse(seen(h), 1 / (1 - h), 0))
+  inflated <- apply_blocks(blocks, a, function(h) seen(h) / sqrt(pmax(1 - h, 1e-4)))
   influence <- drop(subject_sums(inflated * model$r_rest, design$subject))
   by_model <- dispersion(design, sum(model$r_rest^2), model$df) * sum(a^2)
-  variance <- max(sum(influence^2) / seen_share, by_model / 2) + missed
+  variance <- max(sum(influence^2) / seen_share, by_model / 2)
+  variance <- variance * (1 + 2 * searched / model$df) + missed
   if (all(influence == 0)) influence <- sqrt(drop(subject_sums(a^2, design$subject)))
   list(
     influence = influence * sqrt(variance / sum(influence^2)),

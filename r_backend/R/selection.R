@@ -49,6 +49,10 @@ size_limits <- function(design) {
   list(whole = min(room %/% 4, 20), base = min(room %/% 2, 100), model = min((2 * room) %/% 3, 200))
 }
 
+fitted_whole <- function(design) {
+  ncol(design$z) - 1 - design$adjust_count <= size_limits(design)$whole
+}
+
 features_among <- function(design, columns) {
   columns[columns > 1 + design$adjust_count]
 }
@@ -63,7 +67,8 @@ first_largest <- function(statistics) {
   which(statistics >= max(statistics) - 1e-8 * abs(max(statistics)))[1]
 }
 
-# The base model, on the subjects that inference uses. It is `crowded` if it ended at its limit.
+# The base model, on the subjects that inference uses. It is `crowded` if it ended at its limit,
+# and `searched` counts the features that were chosen on those same subjects.
 new_base_model <- function(design, state) {
   split <- any(state$first_half)
   chooser <- design_subjects(design, state$first_half | !split)
@@ -75,6 +80,7 @@ new_base_model <- function(design, state) {
   })
   features <- features_among(design, model$columns)
   crowded <- length(features) >= size_limits(chooser)$base && length(model$free) > 0
+  searched <- if (split || fitted_whole(chooser)) 0 else length(features)
   if (split) {
     design <- design_subjects(design, !state$first_half)
     columns <- thin(design, c(seq_len(1 + design$adjust_count), sort(features)))
@@ -82,7 +88,7 @@ new_base_model <- function(design, state) {
     model <- fit_model(design, columns, intercept_start(design), function(...) correlation)
   }
   check_rows_left(model)
-  c(model, list(crowded = crowded, missed = missed_variance(model)))
+  c(model, list(crowded = crowded, searched = searched, missed = missed_variance(model)))
 }
 
 check_rows_left <- function(model) {
@@ -90,15 +96,14 @@ check_rows_left <- function(model) {
 }
 
 choose_predictors <- function(design, correlate) {
-  limits <- size_limits(design)
   unpenalised <- 1 + design$adjust_count
   count <- ncol(design$z) - unpenalised
   fit_on <- function(columns, start) fit_model(design, columns, start, correlate)
-  if (count <= limits$whole) {
+  if (fitted_whole(design)) {
     return(fit_on(thin(design, seq_len(ncol(design$z))), intercept_start(design)))
   }
   model <- fit_on(thin(design, seq_len(unpenalised)), intercept_start(design))
-  for (place in seq_len(limits$base)) {
+  for (place in seq_len(size_limits(design)$base)) {
     statistics <- entry_statistics(model)
     if (!any(statistics > stats::qnorm(0.1 * place / (2 * count))^2)) break
     model <- fit_on(c(model$columns, model$free[first_largest(statistics)]), model$coefficients)

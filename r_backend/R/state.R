@@ -1,6 +1,7 @@
 # A fit: the columns, the folds, the lasso and the working correlation. No target is needed yet.
 
 fit_state <- function(panel, options, overrides) {
+  check_pair_count(panel)
   state <- choose_columns(panel, options$max_correlation)
   check_programme_size(1 + length(state$kept))
   state <- c(state, column_scales(panel$columns[, state$kept, drop = FALSE]))

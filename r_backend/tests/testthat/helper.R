@@ -20,11 +20,14 @@ make_table <- function(seed = 1, family = "gaussian", subjects = 40, features = 
   })
 }
 
-# A given penalty spares the lasso's cross-validation where a test is not about it.
-fit_table <- function(table, ..., time = "day", adjust = "age", lambda_ = 0.05) {
-  hdigee_fit(
-    table, outcome = "y", subject = "id", time = time, adjust = adjust, lambda_ = lambda_, ...
-  )
+# A given penalty and the simplest correlation save time where a test is about neither.
+fit_table <- function(table, ..., time = "day", adjust = "age", corstr = "exchangeable",
+                      lambda_ = 0.05) {
+  hdigee_fit(table, "y", "id", time, adjust, corstr = corstr, lambda_ = lambda_, ...)
+}
+
+fit_ar1 <- function(table, ...) {
+  fit_table(table, corstr = "ar1", ...)
 }
 
 changed <- function(table, ...) {

@@ -39,6 +39,15 @@ test_that("ar1 is least squares, whatever the sign or the unit of time", {
   }
 })
 
+test_that("more pairs than geepack is given lead to the same estimate", {
+  residuals <- draw_residuals(toeplitz(0.6^(0:4)), subjects = 50)
+  for (corstr in c("exchangeable", "ar1")) {
+    expected <- correlation_of(residuals, 1:5, corstr)
+    expect_equal(correlation_of(residuals[rep(1:50, 101), ], 1:5, corstr), expected)
+  }
+  expect_refusal(check_pair_count(list(subject = rep(1:5, 3000))), "up to 3000 rows")
+})
+
 test_that("with even lags alone, the tie goes to the positive alpha", {
   residuals <- draw_residuals(toeplitz(c(1, 0.5)))
   expected <- sqrt(mean(residuals[, 1] * residuals[, 2]) / mean(residuals^2))
@@ -75,9 +84,9 @@ test_that("each lag gives its own matrix, and that matrix gives the same answer"
   table <- make_table()
   places <- list(visit = 1:4, order = 1:4, time = c(0, 2, 6, 12))
   answers <- vapply(names(places), function(lag) {
-    fit <- fit_table(table, lag = lag, working_correlation = 0.5)
+    fit <- fit_ar1(table, lag = lag, working_correlation = 0.5)
     expect_equal(unname(fit$working_correlation), 0.5^abs(outer(places[[lag]], places[[lag]], "-")))
-    as_matrix <- fit_table(table, lag = lag, working_correlation = fit$working_correlation[4:1, ])
+    as_matrix <- fit_ar1(table, lag = lag, working_correlation = fit$working_correlation[4:1, ])
     expect_equal(hdigee_infer(as_matrix, "x1"), hdigee_infer(fit, "x1"))
     hdigee_infer(fit, "x1")$estimate
   }, 0)

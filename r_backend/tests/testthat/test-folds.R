@@ -70,7 +70,7 @@ test_that("a given correlation is held fixed and unclipped, or refused if it is 
   own <- fit_table(table, working_correlation = 0.995)
   expect_equal(c(own$state$correlation, own$state$fold_correlations), rep(0.995, 6))
   expect_refusal(fit_table(table, working_correlation = 1), "must be a number in")
-  expect_refusal(fit_table(table, corstr = "exchangeable", working_correlation = -0.4), "-0.33")
+  expect_refusal(fit_table(table, working_correlation = -0.4), "-0.33")
   expect_refusal(fit_table(table, corstr = "unstructured", working_correlation = 0.3), "a matrix")
   expect_refusal(fit_table(table, working_correlation = diag(3)), "each visit")
   expect_refusal(fit_table(table, working_correlation = matrix(1, 4, 4)), "positive definite")

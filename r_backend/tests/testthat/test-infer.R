@@ -93,11 +93,12 @@ test_that("coef, confint and tidy restate the table", {
     tidy(result, conf.int = FALSE),
     c("term", "estimate", "std.error", "statistic", "p.value", "q.value", "status")
   )
+  expect_identical(class(rbind(result, narrow)), "data.frame")
   expect_identical(class(result[c("term", "estimate")]), "data.frame")
 })
 
 test_that("a fit and a result print what matters", {
-  noted <- noting(fit_table(changed(table, batch = 1)), "constant")
+  noted <- noting(fit_ar1(changed(table, batch = 1)), "constant")
   expect_output(print(noted), "40 subjects.*6 kept, 1 left out.*ar1, alpha.*Note: Left out")
   expect_output(print(summary(fit)), "not de-biased.*x1.*Working correlation")
   expect_output(print(result), "6 targets by method hdigee.*95%.*x6")

@@ -14,23 +14,26 @@ test_that("the order of rows and the types of columns change nothing", {
 })
 
 test_that("times can be dates, ordered factors or labels in natural order", {
-  by_time <- fit_table(table, lag = "time")
+  expect_times <- function(day, expected, ...) {
+    panel <- fit_table(changed(table, day = day), corstr = "independence", ...)$panel
+    expect_equal(panel$time, expected[panel$source_rows])
+  }
   start <- as.Date("2024-02-25")
   words <- c("pre", "early", "mid", "late")
   for (day in list(
     start + table$day, format(start + table$day), as.POSIXct(start + table$day),
     as.difftime(24 * table$day, units = "hours")
   )) {
-    expect_same_fit(fit_table(changed(table, day = day), lag = "time"), by_time)
+    expect_times(day, table$day)
   }
   for (day in list(
     paste0("D", table$day), factor(paste0("Visit-", table$day)), paste("day", table$day - 3),
     c("Baseline", "1 week", "2 weeks", "10 weeks")[visit],
     c("C1D1", "C1D8", "C1D15", "C2D1")[visit], ordered(words[visit], words)
   )) {
-    expect_same_fit(fit_table(changed(table, day = day)), fit)
+    expect_times(day, visit)
   }
-  expect_same_fit(fit_table(changed(table, day = words[visit]), time_order = words), fit)
+  expect_times(words[visit], visit, time_order = words)
   for (labels in list(words, c("D1", "W1", "W2", "M1"), c("1/2", "2/3", "3/1", "4/1"))) {
     expect_refusal(fit_table(changed(table, day = labels[visit])), "cannot be known")
   }
@@ -40,7 +43,7 @@ test_that("times can be dates, ordered factors or labels in natural order", {
 
 test_that("times that are nearly all different point to lag", {
   table$day <- table$day + seq_len(nrow(table)) / 1000
-  noting(fit_table(table), "lag = 'order'")
+  noting(fit_ar1(table), "lag = 'order'")
   expect_refusal(fit_table(table, corstr = "unstructured"), "lag = 'order'")
   expect_silent(fit_table(table, corstr = "unstructured", lag = "order"))
   expect_refusal(fit_table(table, time = NULL, lag = "time"), "need a time column")
@@ -48,8 +51,8 @@ test_that("times that are nearly all different point to lag", {
 
 test_that("a repeated subject and time is refused where the correlation needs visits", {
   twice <- rbind(table, table[1, ])
-  expect_refusal(fit_table(twice), paste0("Subject '", table$id[1], "' has more than one row"))
-  noting(fit_table(twice, corstr = "exchangeable"), "kept as separate")
+  expect_refusal(fit_ar1(twice), paste0("Subject '", table$id[1], "' has more than one row"))
+  noting(fit_table(twice), "kept as separate")
 })
 
 test_that("every coding of two classes gives one fit, and the event is stated", {
@@ -112,7 +115,7 @@ test_that("bad cells are refused by column and row", {
 })
 
 test_that("names are matched kindly, and each column has one part", {
-  expect_same_fit(hdigee_fit(table, "Y", "ID", "Day", "AGE", lambda_ = 0.05), fit)
+  expect_same_fit(hdigee_fit(table, "Y", "ID", "Day", "AGE", lambda_ = 0.05), fit_ar1(table))
   expect_refusal(fit_table(table, adjust = "aeg"), "Did you mean 'age'")
   expect_refusal(fit_table(cbind(table, table["x1"])), "Duplicate column names: 'x1'")
   expect_refusal(fit_table(changed(table, Intercept = table$x1^2)), "named 'Intercept'")

@@ -66,6 +66,8 @@ def _fit_base(context: Context, check: Callable[[], None]) -> _Base:
     chooser, design, options = context.lasso_design, context.design, context.options
 
     def correlation(glm: Glm) -> FloatArray:
+        if context.state.correlation_given:
+            return context.state.correlation
         return estimate_correlation(glm.design, glm.coefficients, options)[0]
 
     columns, glm = choose_predictors(
@@ -145,7 +147,7 @@ def _sandwich(
     """
     residuals = residuals - basis @ (residuals @ basis)
     leverage = Leverage(design, basis)
-    unseen = weights @ leverage.apply(lambda h: 1.0 * (h > _FULL_LEVERAGE), weights)
+    unseen = weights @ leverage.apply(lambda h: (h > _FULL_LEVERAGE).astype(float), weights)
     seen_share = 1 - unseen / (weights @ weights)
     if seen_share < 0.5:
         raise UnsolvedRefit("This target rests on a single subject, so its error is unknown.")

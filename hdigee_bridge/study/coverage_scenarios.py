@@ -82,7 +82,7 @@ class Setting:
 
 
 def normal(**keywords: int) -> Design:
-    return partial(normal_covariates, **keywords)
+    return lambda rng: normal_covariates(rng, **keywords)
 
 
 def lognormal(rng: Generator, *, spread: float = 1.0, **keywords: int) -> Covariates:

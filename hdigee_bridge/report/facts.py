@@ -19,6 +19,7 @@ from .scales import (
     by_evidence,
     interval_name,
     scale_name,
+    uses_fit_correlation,
     uses_storey,
 )
 from .wording import count, number
@@ -69,9 +70,12 @@ def summarise_result(result: Result, rows: int | None = TOP_ROWS) -> Summary:
     cautions = dict(zip(result.table["term"], map(_caution, result.estimates), strict=True))
     if any(cautions[term] for term in head["term"]):
         shown = shown.assign(caution=head["term"].map(cautions))
+    facts = dict(_fit_facts(fit))
+    if not uses_fit_correlation(result):
+        facts["Correlation"] = fit.options.corstr
     return Summary(
         title=f"{'Risk scores' if scores else 'Inference'} for '{fit.panel.schema.outcome}'",
-        facts=[*_fit_facts(fit), ("Method", _method(result.options)), ("Targets", _tally(result))],
+        facts=[*facts.items(), ("Method", _method(result.options)), ("Targets", _tally(result))],
         notes=tuple(dict.fromkeys([*fit.notes, *result.notes])),
         caption=caption,
         table=shown,
@@ -171,6 +175,8 @@ def _method(options: InferOptions) -> str:
         grid = options.lambda_prime
         rule = "the 3-SE rule" if options.rule == "3se" else "the least criterion"
         parts.append(f"λ′ = {grid[0]:g}" if grid and len(grid) == 1 else f"λ′ by {rule}")
+    if options.method == "refit":
+        parts.append("on features of its own choice; the lasso gives only `initial`")
     if options.variance == "corrected":
         parts.append("corrected variance")
     if options.alternative != "two-sided" or options.null != 0:

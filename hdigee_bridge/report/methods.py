@@ -10,7 +10,7 @@ from .._version import __version__
 from ..options import InferOptions
 from ..table import understated
 from .facts import filtered_count, selected_count
-from .scales import LINKS, uses_storey
+from .scales import LINKS, uses_fit_correlation, uses_storey
 from .wording import count, number, percent
 
 if TYPE_CHECKING:
@@ -41,9 +41,9 @@ def methods_paragraph(result: Result) -> str:
     sentences = [
         _data(fit),
         _features(fit),
-        _model(fit),
+        _model(result),
         _split(fit),
-        _initial(fit),
+        "" if result.options.method == "refit" else _initial(fit),
         _estimator(result),
         _targets(result),
         _tests(result),
@@ -63,7 +63,7 @@ def _data(fit: Fit) -> str:
     text += count(len(panel.subject_ids), "subject")
     if panel.schema.dropped_rows:
         text += f", after removing {count(panel.schema.dropped_rows, 'row')} with missing values"
-    if getattr(panel.schema, "imputed_cells", 0):
+    if panel.schema.imputed_cells:
         filled = count(panel.schema.imputed_cells, "missing feature value")
         text += f"; we replaced {filled} by the feature's median"
     return f"{text}."
@@ -80,15 +80,15 @@ def _features(fit: Fit) -> str:
     )
 
 
-def _model(fit: Fit) -> str:
-    schema, family = fit.panel.schema, fit.options.family
+def _model(result: Result) -> str:
+    schema, family = result.fit.panel.schema, result.fit.options.family
     outcome = schema.outcome
     if family == "binomial":
         outcome = f"the probability that {outcome} = {schema.event or 1}"
     variance = "binomial" if family == "binomial" else family.capitalize()
     text = (
         f"We modelled {outcome} by generalized estimating equations ({variance} variance, "
-        f"{LINKS[family]} link) with {_correlation(fit)}"
+        f"{LINKS[family]} link) with {_correlation(result)}"
     )
     if schema.adjust:
         text += f", adjusting without penalty for {_joined(list(schema.adjust))}"
@@ -97,13 +97,16 @@ def _model(fit: Fit) -> str:
     return f"{text}."
 
 
-def _correlation(fit: Fit) -> str:
+def _correlation(result: Result) -> str:
+    fit = result.fit
     value, corstr = fit.state.correlation, fit.options.corstr
+    if result.options.method == "qdif":
+        return f"basis matrices in place of {_STRUCTURES[corstr]} working correlation"
     given = fit.overrides.working_correlation is not None
     if given and value.ndim:
         return "a working correlation matrix that was fixed in advance"
     text = f"{_STRUCTURES[corstr]} working correlation"
-    if corstr in ("ar1", "exchangeable"):
+    if corstr in ("ar1", "exchangeable") and uses_fit_correlation(result):
         source = "fixed at" if given else "estimated from the initial fit as"
         text += f" ({source} α = {value:.2f})"
     return text + (_LAGS[fit.options.lag] if corstr in ("ar1", "unstructured") else "")
@@ -137,11 +140,13 @@ def _initial(fit: Fit) -> str:
 def _estimator(result: Result) -> str:
     options = result.options
     if options.method == "refit":
+        firth = "" if result.fit.options.family == "gaussian" else ", with Firth's penalty"
         return (
-            "Estimates came from the package's refit method, which is not the published one: "
-            "it refits the estimating equations on the features that a non-convex penalty "
-            "selects, and then takes a one-step correction along a sparse projection direction. "
-            "Standard errors came from a leverage-corrected sandwich estimator."
+            "Each target was estimated by the package's refit method, which is not the published "
+            "HDIGEE: an estimating equation on a small set of columns, namely those that predicted "
+            "the outcome, the target's own, and those that confounded it (double selection)"
+            f"{firth}. Standard errors came from a leverage-corrected sandwich estimator, with an "
+            "allowance for effects that the selection missed."
         )
     if options.method == "qdif":
         return (
@@ -216,7 +221,7 @@ def _troubles(result: Result) -> str:
     if failed := int((status == "failed").sum()):
         parts.append(f"{failed:,} could not be estimated")
     if weak := int((status == "weak").sum()):
-        parts.append(f"{weak:,} may retain much of the lasso's bias")
+        parts.append(f"{weak:,} may retain a substantial bias")
     if narrow := sum(map(understated, result.estimates)):
         parts.append(f"{narrow:,} had a standard error far below a leverage-corrected one")
     return f"Of {count(len(status), 'target')}, {_joined(parts)}." if parts else ""

@@ -15,7 +15,7 @@ from .facts import TOP_ROWS, Facts, summarise_result
 from .markup import render
 from .methods import CITATION, methods_paragraph
 from .pictures import diagnostic_pictures, finding_pictures
-from .scales import FINDING, by_evidence, interval_name, scale_name
+from .scales import FINDING, by_evidence, interval_name, scale_name, uses_fit_correlation
 from .wording import count
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def write_report(
         findings=finding_pictures(result),
         tests=tests,
         diagnostics=diagnostic_pictures(result),
-        correlation=_correlation_table(result.fit),
+        correlation=_correlation_table(result.fit) if uses_fit_correlation(result) else None,
         table=table if scores else by_evidence(table),
         table_caption=_table_caption(result),
         dropped=_dropped(result.fit),
@@ -77,7 +77,7 @@ def _table_caption(result: Result) -> str:
     order = "in the order given" if result.kind == "score" else "by rising p-value"
     return (
         f"All targets {order}, as {scale_name(result)}. “initial” is the lasso's value. A weak "
-        "target may keep much of the lasso's bias, and a failed one has only a reason."
+        "target may keep a substantial bias, and a failed one has only a reason."
     )
 
 

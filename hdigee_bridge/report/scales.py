@@ -46,3 +46,9 @@ def uses_storey(result: Result) -> bool:
     """Whether the q-values are Storey's, and did not fall back on Benjamini–Hochberg's."""
     wanted = result.options.fdr == "storey"
     return wanted and null_share(result.table["p_value"].to_numpy()) is not None
+
+
+def uses_fit_correlation(result: Result) -> bool:
+    """Whether the method used the fit's R̂. The refit estimates its own, and QDIF needs none."""
+    method, given = result.options.method, result.fit.overrides.working_correlation is not None
+    return method in ("hdigee", "hdee") or (method == "refit" and given)

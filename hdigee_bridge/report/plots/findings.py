@@ -28,7 +28,8 @@ def volcano(
     """Each estimate against −log₁₀ of its q-value.
 
     Targets with a q-value under `threshold` are coloured by their sign, and the strongest `labels`
-    of them are named, as far as there is room. Failed targets are left out. Use `per="sd"` to put features on one scale.
+    of them are named, as far as there is room. Failed targets are left out.
+    Use `per="sd"` to put features on one scale.
     """
     check_result(result, "volcano")
     threshold = check_number("threshold", threshold, 0, 1, "(]")

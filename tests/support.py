@@ -68,3 +68,14 @@ def run_r(code, **values):
         )
         assert done.returncode == 0, done.stderr
         return json.loads(Path(folder, "out.json").read_text())
+
+
+def make_design(table, **options):
+    """The native backend's z-scored design of a table with the columns of ROLES."""
+    from hdigee_bridge.data.build import build_panel
+    from hdigee_bridge.native.design import Scale, build_design
+    from hdigee_bridge.options import FitOptions
+
+    chosen = FitOptions(**options)
+    panel = build_panel(table, chosen, **ROLES)
+    return build_design(panel, chosen, np.arange(len(panel.names)), Scale.of(panel.columns))

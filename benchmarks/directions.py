@@ -1,0 +1,134 @@
+"""One direction path, down the admissible part of the grid: homotopy, HiGHS and Rglpk."""
+
+from __future__ import annotations
+
+import highspy
+import numpy as np
+from common import (
+    Settings,
+    covid_fit,
+    heading,
+    require,
+    row,
+    simulated_fit,
+    timed,
+    versus,
+    versus_heading,
+)
+from numba import njit
+from scipy import sparse
+
+from hdigee_bridge.arrays import FloatArray
+from hdigee_bridge.native.direction import DirectionPath
+from hdigee_bridge.native.equation import Equation
+from hdigee_bridge.native.hdigee import GRID
+from hdigee_bridge.native.vectors import combine_rows
+from hdigee_bridge.r.worker import WORKER
+
+# The R backend's own set-up, whose triplets are built before the clock starts.
+_RGLPK = """function(sensitivity, loading, grid) {
+  programme <- direction_programme(sensitivity)
+  start <- Sys.time()
+  norms <- vapply(grid, function(level) sum(abs(solve_direction(programme, loading, level))), 0)
+  list(seconds = as.numeric(Sys.time() - start, units = "secs"), norms = norms)
+}"""
+
+
+def run(settings: Settings) -> None:
+    fits = {f"p = {width}": simulated_fit(width) for width in (100, 500)}
+    if settings.data:
+        fits["p = 845, COVID-19"] = covid_fit(settings.data)
+    equations = {name: fit._solver().context.equation for name, fit in fits.items()}
+    versus_heading()
+    for name, equation in equations.items():
+        _compare(f"direction path, {name}", equation)
+    heading("pivot loop", "pivots", "moves", "a bare loop over the same matrix", "main memory")
+    for name, equation in equations.items():
+        _bandwidth(name, equation)
+
+
+def _loadings(equation: Equation) -> list[FloatArray]:
+    width = len(equation.value)
+    return [np.eye(1, width, width * third // 4)[0] for third in (1, 2, 3)]
+
+
+def _homotopy(equation: Equation, loading: FloatArray, grid: FloatArray) -> list[float]:
+    path = DirectionPath(equation.sensitivity, loading, equation.support_cap(0.75))
+    norms = []
+    for level in grid:
+        if (direction := path.at(level)) is None:
+            break
+        norms.append(np.abs(direction.weights).sum())
+    return norms
+
+
+def _compare(work: str, equation: Equation) -> None:
+    matrix = equation.sensitivity.exact
+    ours, highs, rglpk = [], [], []
+    for loading in _loadings(equation):
+        grid = GRID[: len(_homotopy(equation, loading, GRID))]
+        seconds, norms = timed(lambda xi=loading, g=grid: _homotopy(equation, xi, g), 5)
+        ours.append(seconds)
+        seconds, found = min(_highs(matrix, loading, grid, pricing) for pricing in (1, 2))
+        require(np.allclose(found, norms, rtol=1e-5), "HiGHS's optimum")
+        highs.append(seconds)
+        answer = WORKER.call(_RGLPK, matrix, loading, grid)
+        require(np.allclose(answer["norms"], norms, rtol=1e-5), "GLPK's optimum")
+        rglpk.append(answer["seconds"][0])
+    versus(work, "HiGHS", np.mean(ours), np.mean(highs))
+    versus(work, "Rglpk", np.mean(ours), np.mean(rglpk))
+
+
+def _highs(
+    matrix: FloatArray, loading: FloatArray, grid: FloatArray, pricing: int
+) -> tuple[float, list[float]]:
+    """Dual simplex, warm-started along the grid, with Devex (1) or steepest-edge (2) pricing."""
+    width = len(loading)
+    solver = highspy.Highs()
+    options = {"output_flag": False, "presolve": "off", "solver": "simplex", "threads": 1}
+    for name, value in (options | {"simplex_dual_edge_weight_strategy": pricing}).items():
+        solver.setOptionValue(name, value)
+    columns = np.arange(2 * width, dtype=np.int32)
+    solver.addVars(2 * width, np.zeros(2 * width), np.full(2 * width, np.inf))
+    solver.changeColsCost(2 * width, columns, np.ones(2 * width))
+    both = sparse.csr_array(np.hstack([matrix, -matrix]))
+    solver.addRows(width, loading - 1, loading + 1, both.nnz, both.indptr, both.indices, both.data)
+
+    def walk() -> list[float]:
+        norms = []
+        for level in grid:
+            solver.changeRowsBounds(width, columns[:width], loading - level, loading + level)
+            solver.run()
+            norms.append(solver.getObjectiveValue())
+        return norms
+
+    return timed(walk)
+
+
+def _bandwidth(name: str, equation: Equation) -> None:
+    """A pivot reads two sets of rows of S, and passes about three times over the inverse."""
+    loading, rough = _loadings(equation)[0], equation.sensitivity.rough
+    last = GRID[len(_homotopy(equation, loading, GRID)) - 1]
+    path = DirectionPath(equation.sensitivity, loading, len(loading))
+    traffic = 0.0
+    for level in np.geomspace(GRID[0], last, 400):
+        before = path.pivots
+        size = path.at(level).size
+        traffic += (path.pivots - before) * (2 * size * rough[0].nbytes + 3 * 8 * size**2)
+    seconds, _ = timed(lambda: _homotopy(equation, loading, np.array([last])), 5)
+    speeds = [traffic / seconds, _streaming(rough), _streaming(np.ones((10**5, 1024), "f4"))]
+    row(name, path.pivots, *(f"{speed / 1e9:.0f} GB/s" for speed in speeds))
+
+
+@njit(fastmath=True)
+def _stream(matrix: FloatArray, passes: int) -> FloatArray:
+    rows, weights = np.arange(len(matrix)), np.ones(len(matrix))
+    out = np.empty(matrix.shape[1], matrix.dtype)
+    for _ in range(passes):
+        combine_rows(matrix, rows, weights, len(rows), out)
+    return out
+
+
+def _streaming(matrix: FloatArray) -> float:
+    passes = 1 + 10**9 // matrix.nbytes
+    return passes * matrix.nbytes / timed(lambda: _stream(matrix, passes), 3)[0]

@@ -1,0 +1,65 @@
+"""The cross-validated lasso, on the same folds: native, cv.glmnet and adelie."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import Settings, covid_fit, require, simulated_fit, timed, versus, versus_heading
+
+import hdigee_bridge as hd
+from hdigee_bridge.native.lasso import LassoProblem
+from hdigee_bridge.native.lasso_search import cross_validate
+from hdigee_bridge.r.worker import WORKER
+
+_THRESHOLDS = 10.0 ** -np.arange(3, 13)
+_CV_GLMNET = """function(x, y, family, folds, factors, thresh) {
+  glmnet::cv.glmnet(x, y, family = family, foldid = folds, penalty.factor = factors,
+                    standardize = FALSE, thresh = thresh, maxit = 1e8)$lambda.min
+}"""
+_TIMED_IN_R = f"""function(...) {{
+  runs <- replicate(5, c(system.time(best <- ({_CV_GLMNET})(...))[["elapsed"]]))
+  min(runs)
+}}"""
+
+
+def run(settings: Settings) -> None:
+    versus_heading()
+    for family in ("gaussian", "binomial"):
+        _compare(f"lasso, 500 × 500, {family}", simulated_fit(500, family), settings)
+        if settings.data:
+            _compare(f"lasso, COVID-19, {family}", covid_fit(settings.data, family), settings)
+
+
+def _compare(work: str, fit: hd.Fit, settings: Settings) -> None:
+    design, folds = fit._solver().context.design, fit.state.lasso_folds
+    rows = np.ones(len(folds), dtype=bool)
+
+    def ours() -> float:
+        problem = LassoProblem(design, rows)
+        best = cross_validate(problem, folds).best
+        problem.solve(best)
+        return best
+
+    seconds, best = timed(ours, 5)
+    factors = LassoProblem(design, rows).factors[1:]
+    arguments = (design.z[:, 1:], design.y, design.family, folds, factors)
+    for thresh in _THRESHOLDS:
+        if np.isclose(WORKER.call(_CV_GLMNET, *arguments, float(thresh))[0], best, rtol=1e-3):
+            break
+    else:
+        require(False, "glmnet's λ")
+    theirs = WORKER.call(_TIMED_IN_R, *arguments, float(thresh))[0]
+    versus(work, f"cv.glmnet, thresh {thresh:.0e}", seconds, theirs)
+    if settings.adelie:
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "problem.npz")
+            names = ("x", "y", "family", "folds", "factors")
+            given = dict(zip(names, arguments, strict=True))
+            np.savez(file, **given, top=fit.state.lambda_path[0], best=best)
+            command = [settings.adelie, Path(__file__).with_name("adelie_peer.py"), file]
+            answer = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+        versus(work, f"adelie, tol {answer['tol']:.0e}", seconds, answer["seconds"])

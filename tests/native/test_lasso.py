@@ -1,0 +1,128 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import make_design, make_table, run_r
+
+from hdigee_bridge import InputError
+from hdigee_bridge.native.family import mean
+from hdigee_bridge.native.lasso import LassoProblem
+from hdigee_bridge.native.lasso_search import cross_validate
+
+FAMILIES = ["gaussian", "binomial", "poisson"]
+
+
+def problem_of(design):
+    return LassoProblem(design, np.ones(len(design.y), dtype=bool))
+
+
+def folds_of(design):
+    return np.arange(len(design.y)) % 10 + 1
+
+
+def design_of(seed, family, **shape):
+    return make_design(make_table(seed, family=family, **shape), family=family)
+
+
+def assert_optimal(design, coefficients, penalty):
+    """The lasso's optimality conditions, with `age` free and the other factors summing to p."""
+    residuals = design.y - mean(design.family, design.predictor(coefficients))
+    gradient = residuals @ design.z / len(residuals)
+    count = len(coefficients) - 1
+    bound = penalty * count / (count - 1) * (np.arange(count + 1) > 1)
+    tolerance = 1e-9 * design.y.std()
+    assert np.all(np.abs(gradient) <= bound + tolerance)
+    assert np.all(np.abs(gradient - bound * np.sign(coefficients))[coefficients != 0] <= tolerance)
+
+
+@pytest.mark.r
+def test_search_and_solution_equal_cv_glmnet():
+    designs = [
+        design_of(seed, family, subjects=subjects, features=features)
+        for seed, family in enumerate(FAMILIES)
+        for subjects, features in [(50, 12), (16, 70), (16, 51)]
+    ]
+    for design in designs[::3]:
+        # One column that is constant in a training set, and an offset.
+        design.z[:, 5] = folds_of(design) == 3
+        design.offset[:] = 0.2 * np.sin(np.arange(len(design.y)))
+    expected = run_r(
+        """Map(function(x, y, offset, family) {
+          arguments <- list(x, y, family = family, offset = offset, standardize = FALSE,
+                            penalty.factor = c(0, rep(1, ncol(x) - 1)), maxit = 1e8)
+          folds <- (seq_along(y) - 1) %% 10 + 1
+          cv <- do.call(glmnet::cv.glmnet, c(arguments, list(foldid = folds, thresh = 1e-14)))
+          path <- cv$lambda[cv$lambda >= cv$lambda.min]
+          fit <- do.call(glmnet::glmnet, c(arguments, list(lambda = path, thresh = 1e-20)))
+          list(lambda = cv$lambda, loss = cv$cvm, error = cv$cvsd, best = cv$lambda.min,
+               coefficients = as.numeric(coef(fit)[, length(path)]))
+        }, x, y, offset, family)""",
+        x=[design.z[:, 1:] for design in designs],
+        y=[design.y for design in designs],
+        offset=[design.offset for design in designs],
+        family=[design.family for design in designs],
+    )
+    for index, design in enumerate(designs):
+        wanted = expected[index]
+        curve = cross_validate(problem_of(design), folds_of(design))
+        assert curve.penalties == pytest.approx(wanted["lambda"], rel=1e-6)
+        assert curve.best == pytest.approx(wanted["best"], rel=1e-6)
+        # Far down a saturated path, glmnet's own convergence is the limit.
+        near = slice(int(np.argmin(curve.loss)) + 10)
+        assert curve.loss[near] == pytest.approx(wanted["loss"][near], rel=1e-5)
+        assert curve.error[near] == pytest.approx(wanted["error"][near], rel=1e-4)
+        solution = problem_of(design).solve(wanted["best"])
+        assert solution == pytest.approx(wanted["coefficients"], abs=1e-7)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("seed", range(6))
+def test_solutions_are_optimal_on_awkward_columns(family, seed):
+    design = design_of(seed, family, subjects=12, features=[5, 38, 150][seed % 3])
+    noise = np.random.default_rng(seed).normal(size=len(design.y))
+    if seed >= 3:
+        design.z[:, 2:] = design.z[:, 2:] > 1
+    design.z[:, 3] = design.z[:, 2]
+    design.z[:, 5] = design.z[:, 4] + 1e-5 * noise
+    design.z[:, 6] = design.z[:, 2] - design.z[:, 4]
+    for penalty in [0.2, 0.02, 1e-3, 1e-5]:
+        assert_optimal(design, problem_of(design).solve(penalty), penalty)
+
+
+@pytest.mark.parametrize(("family", "scale"), [("gaussian", 1e-9), ("poisson", 1e7)])
+def test_solutions_are_optimal_for_extreme_outcomes(family, scale):
+    design = design_of(0, family)
+    design = replace(design, y=design.y * scale)
+    assert_optimal(design, problem_of(design).solve(0.01 * scale), 0.01 * scale)
+
+
+def test_probing_the_tail_finds_the_same_lambda_as_walking_it():
+    design = design_of(3, "gaussian", subjects=60, features=150)
+    probed = cross_validate(problem_of(design), folds_of(design))
+    walked = cross_validate(problem_of(design), folds_of(design), probe=False)
+    assert len(probed.penalties) < len(walked.penalties)
+    assert probed.best == walked.best
+
+
+def test_a_second_lower_minimum_in_the_tail_is_found():
+    # Two near twins with opposite effects enter only after the noise has raised the loss.
+    design = design_of(4, "gaussian", subjects=70, features=120)
+    hidden = np.random.default_rng(0).normal(size=len(design.y))
+    design.z[:, 20] = design.z[:, 21] + 0.01 * hidden
+    design = replace(design, y=design.y + 2 * hidden)
+    walked = cross_validate(problem_of(design), folds_of(design), probe=False)
+    assert walked.loss[:60].max() > 1.1 * walked.loss[:60].min() > walked.loss.min() * 1.1
+    assert cross_validate(problem_of(design), folds_of(design)).best == walked.best
+
+
+def test_a_separating_adjust_column_is_left_out_of_a_training_set():
+    design = design_of(0, "binomial")
+    events, other = np.flatnonzero(design.y)[:3], np.flatnonzero(design.y == 0)[0]
+    design.z[:, 1] = np.isin(np.arange(len(design.y)), [*events, other])
+    assert problem_of(design).solve(0.05)[1] != 0
+    assert LassoProblem(design, np.arange(len(design.y)) != other).solve(0.05)[1] == 0
+
+
+def test_no_penalty_needs_more_rows_than_columns():
+    with pytest.raises(InputError, match="lambda_=0 has no solution"):
+        problem_of(design_of(0, "gaussian", subjects=8, features=40)).solve(0.0)

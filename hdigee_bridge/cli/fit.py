@@ -65,9 +65,7 @@ def fit(
     further.check(model.family)
     check_outputs([file, *model.inputs()], out=out, report=report, save=save)
     if export is not None:
-        from ..handover.export import check_folder
-
-        check_folder(export)
+        _check_export(export, inference.method)
 
     with work.keywords() as running, kept_warnings() as notes:
         fitted = hd.fit(file, **model.keywords(), **given(backend=backend))
@@ -86,10 +84,19 @@ def fit(
         table = further.table(result, scan=not (terms or contrasts), work=running)
     # The warnings of the further analyses belong in the summary and the report too.
     result = replace(result, notes=tuple(note for note in notes if note not in fitted.notes))
-    _save(fitted, save)
+    # First, because it needs its folder empty, and the other outputs may go into it.
     if export is not None:
         result.export(export)
+    _save(fitted, save)
     deliver(result, out=out, report=report, table=table, tests=tests)
+
+
+def _check_export(folder: Path, method: str | None) -> None:
+    from ..handover.export import check_folder
+
+    if method == "qdif":
+        raise InputError("--export needs a method that the R package has, and it has no qdif.")
+    check_folder(folder)
 
 
 def _save(fitted: "Fit", path: Path | None) -> None:

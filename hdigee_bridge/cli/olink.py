@@ -7,8 +7,8 @@ import typer
 
 import hdigee_bridge as hd
 
+from ..data.names import counted
 from ..data.options import Replicates
-from ..report.wording import count
 from .console import tell
 from .flags import FileFlags, choice, given, option
 from .outputs import check_outputs
@@ -52,4 +52,4 @@ def olink(
     keywords = given(sample_id=sample_id, replicates=replicates) | reading.keywords()
     table = hd.read_olink(file, samples, **keywords)
     write_table(table, out)
-    tell(f"Wrote {count(len(table), 'sample')} and {count(table.shape[1], 'column')}.")
+    tell(f"Wrote {counted(len(table), 'sample')} and {counted(table.shape[1], 'column')}.")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..backend import Estimate
+from ..data.names import counted
 from ..options import InferOptions
 from ..table import understated
 from .scales import (
@@ -22,7 +23,7 @@ from .scales import (
     uses_fit_correlation,
     uses_storey,
 )
-from .wording import count, number
+from .wording import number
 
 if TYPE_CHECKING:
     from ..model import Fit
@@ -107,7 +108,9 @@ def _fit_facts(fit: Fit) -> Facts:
     if fit.options.split:
         first = int(fit.state.first_half.sum())
         rest = len(fit.panel.subject_ids) - first
-        facts.append(("Split", f"{count(first, 'subject')} for the lasso, {rest:,} for inference"))
+        facts.append(
+            ("Split", f"{counted(first, 'subject')} for the lasso, {rest:,} for inference")
+        )
     facts.append(("Backend", f"{fit.backend}, seed {fit.options.seed}"))
     return facts
 
@@ -116,17 +119,17 @@ def _outcome(fit: Fit) -> str:
     schema, family = fit.panel.schema, fit.options.family
     text = f"{family}, {LINKS[family]} link"
     if family == "binomial":
-        events = count(int(fit.panel.outcome.sum()), "row")
-        text += f"; the event is {schema.outcome} = {schema.event or 1} ({events})"
+        events = counted(int(fit.panel.outcome.sum()), "row")
+        text += f"; the event is {schema.outcome} = {schema.event} ({events})"
     return text if schema.offset is None else f"{text}; offset {schema.offset}"
 
 
 def _data(fit: Fit) -> str:
     sizes = np.bincount(fit.panel.subject)
     each = str(sizes.max()) if sizes.min() == sizes.max() else f"{sizes.min()} to {sizes.max()}"
-    text = f"{count(len(sizes), 'subject')}, {count(int(sizes.sum()), 'row')} ({each} each)"
+    text = f"{counted(len(sizes), 'subject')}, {counted(int(sizes.sum()), 'row')} ({each} each)"
     dropped = fit.panel.schema.dropped_rows
-    return f"{text}; {count(dropped, 'row')} dropped" if dropped else text
+    return f"{text}; {counted(dropped, 'row')} dropped" if dropped else text
 
 
 def _features(fit: Fit) -> str:
@@ -137,14 +140,14 @@ def _features(fit: Fit) -> str:
     if repeats:
         parts.append(f"{repeats:,} dropped for repeating another")
     if left_out := len(fit.panel.schema.left_out):
-        parts.append(f"{count(left_out, 'column')} left out")
+        parts.append(f"{counted(left_out, 'column')} left out")
     return ", ".join(parts)
 
 
 def _lasso(fit: Fit) -> str:
     source = "cross-validated" if fit.options.lambda_ is None else "given"
     penalty = f"λ = {number(fit.lambda_)} ({source})"
-    selected = count(selected_count(fit), "feature")
+    selected = counted(selected_count(fit), "feature")
     if fit.overrides.initial is not None:
         return f"replaced by a given estimate with {selected}; {penalty}"
     return f"{selected} selected at {penalty}"

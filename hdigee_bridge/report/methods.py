@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._version import __version__
+from ..data.names import counted
 from ..options import InferOptions
 from ..table import understated
 from .facts import filtered_count, selected_count
 from .scales import LINKS, uses_fit_correlation, uses_storey
-from .wording import count, number, percent
+from .wording import number, percent
 
 if TYPE_CHECKING:
     from ..model import Fit
@@ -59,32 +60,31 @@ def _joined(names: list[str]) -> str:
 
 def _data(fit: Fit) -> str:
     panel = fit.panel
-    text = f"We analysed {count(len(panel.outcome), 'observation')} from "
-    text += count(len(panel.subject_ids), "subject")
+    text = f"We analysed {counted(len(panel.outcome), 'observation')} from "
+    text += counted(len(panel.subject_ids), "subject")
     if panel.schema.dropped_rows:
-        text += f", after removing {count(panel.schema.dropped_rows, 'row')} with missing values"
+        text += f", after removing {counted(panel.schema.dropped_rows, 'row')} with missing values"
     if panel.schema.imputed_cells:
-        filled = count(panel.schema.imputed_cells, "missing feature value")
+        filled = counted(panel.schema.imputed_cells, "missing feature value")
         text += f"; we replaced {filled} by the feature's median"
     return f"{text}."
 
 
 def _features(fit: Fit) -> str:
-    kept = len(fit.features)
-    if fit.options.max_correlation is None:
-        return f"The model held {count(kept, 'feature')}, standardised to unit variance."
-    return (
-        f"A filter on absolute pairwise correlations above {fit.options.max_correlation:g} removed "
-        f"{count(filtered_count(fit), 'feature')}; the model held the remaining {kept:,}, "
-        "standardised to unit variance."
-    )
+    text = f"The model held {counted(len(fit.features), 'feature')}, standardised to unit variance"
+    if fit.options.max_correlation is not None:
+        text += (
+            f", after a filter on absolute pairwise correlations above "
+            f"{fit.options.max_correlation:g} had removed {filtered_count(fit):,}"
+        )
+    return f"{text}."
 
 
 def _model(result: Result) -> str:
     schema, family = result.fit.panel.schema, result.fit.options.family
     outcome = schema.outcome
     if family == "binomial":
-        outcome = f"the probability that {outcome} = {schema.event or 1}"
+        outcome = f"the probability that {outcome} = {schema.event}"
     variance = "binomial" if family == "binomial" else family.capitalize()
     text = (
         f"We modelled {outcome} by generalized estimating equations ({variance} variance, "
@@ -123,7 +123,7 @@ def _split(fit: Fit) -> str:
 
 
 def _initial(fit: Fit) -> str:
-    selected = count(selected_count(fit), "feature")
+    selected = counted(selected_count(fit), "feature")
     if fit.overrides.initial is not None:
         return f"The initial estimate, with {selected}, was supplied."
     penalty = "fixed in advance"
@@ -224,7 +224,7 @@ def _troubles(result: Result) -> str:
         parts.append(f"{weak:,} may retain a substantial bias")
     if narrow := sum(map(understated, result.estimates)):
         parts.append(f"{narrow:,} had a standard error far below a leverage-corrected one")
-    return f"Of {count(len(status), 'target')}, {_joined(parts)}." if parts else ""
+    return f"Of {counted(len(status), 'target')}, {_joined(parts)}." if parts else ""
 
 
 def _software(result: Result) -> str:

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..data.names import counted
 from ..data.writing import atomic_output, check_writable
 from .facts import TOP_ROWS, Facts, summarise_result
 from .markup import render
 from .methods import CITATION, methods_paragraph
 from .pictures import diagnostic_pictures, finding_pictures
 from .scales import FINDING, by_evidence, interval_name, scale_name, uses_fit_correlation
-from .wording import count
 
 if TYPE_CHECKING:
     from ..model import Fit
@@ -63,12 +63,14 @@ def write_report(
 
 def _headline(result: Result, found: int) -> str:
     total = int((result.table["status"] != "failed").sum())
-    subjects = count(len(result.fit.panel.subject_ids), "subject")
+    subjects = counted(len(result.fit.panel.subject_ids), "subject")
     if result.kind == "score":
-        return f"{count(total, 'score')} with a {interval_name(result)}, from a fit on {subjects}."
+        return (
+            f"{counted(total, 'score')} with a {interval_name(result)}, from a fit on {subjects}."
+        )
     verb = "has" if found == 1 else "have"
     return (
-        f"Of {count(total, 'target')} estimated from {subjects}, {found or 'none'} {verb} "
+        f"Of {counted(total, 'target')} estimated from {subjects}, {found or 'none'} {verb} "
         f"a q-value under {FINDING}."
     )
 

@@ -30,8 +30,3 @@ def number(value: float, digits: int = 3) -> str:
 def percent(share: float) -> str:
     """0.95 as "95%", and 0.995 as "99.5%"."""
     return f"{100 * share:.10g}%"
-
-
-def count(amount: int, noun: str) -> str:
-    """An amount with its noun, as in "1 row" and "1,400 rows"."""
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"

@@ -66,6 +66,7 @@ def test_bad_input_is_one_line_and_leaves_no_file(hdigee, tmp_path, flags, cause
         ("--report page.pdf", ".html"),
         ("--report nowhere/page.html", "nowhere"),
         ("--export data.csv", "data.csv"),
+        ("--export for-r --method qdif", "qdif"),
         ("--level 95", "level"),
         ("--window some", "--window"),
         ("--window 2.5", "window"),

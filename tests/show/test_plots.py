@@ -130,7 +130,7 @@ def test_pca_of_a_fit_is_grouped_by_its_columns(table):
     labelled = table.assign(site=site, y=table["y"].map({0: "no", 1: "yes"}))
     fit = hd.fit(labelled, **ROLES | {"adjust": ["site"]}, family="binomial", lambda_=0.05)
     sizes = table["y"].value_counts()
-    assert key(plots.pca(fit)) == [f"y = not yes (n = {sizes[0]})", f"y = yes (n = {sizes[1]})"]
+    assert key(plots.pca(fit)) == [f"y ≠ yes (n = {sizes[0]})", f"y = yes (n = {sizes[1]})"]
     assert key(plots.pca(fit, "site"))[1] == f"site = south (n = {(site == 'south').sum()})"
     assert key(plots.pca(fit, "day"))[0] == "day = 0 (n = 150)"
 

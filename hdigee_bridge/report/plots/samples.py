@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from scipy.sparse.linalg import svds
 
 from ...arrays import BoolArray, FloatArray, IntArray
+from ...data.adjust import indicator_name
 from ...data.names import Names, listing, match_name
 from ...data.reading import read_table
 from ...errors import InputError
@@ -108,7 +109,8 @@ def pca(
     an `adjust` column.
     """
     if isinstance(data, Fit):
-        table, groups = _fit_samples(data, groups)
+        table = pd.DataFrame(data.panel.columns, columns=list(data.panel.names))
+        groups = _fit_groups(data, table, groups)
         features = data.features if features is None else features
     else:
         table = read_table(data)
@@ -131,36 +133,33 @@ def pca(
     return ax
 
 
-def _fit_samples(fit: Fit, groups: Any) -> tuple[pd.DataFrame, Any]:
-    """The fitted rows as a table, with `groups` fit for it."""
+def _fit_groups(fit: Fit, table: pd.DataFrame, name: Any) -> pd.Series | None:
+    """The fitted rows' outcome, time or `adjust` column of this name, rebuilt from the panel."""
     panel, schema = fit.panel, fit.panel.schema
-    table = pd.DataFrame(panel.columns, columns=list(panel.names))
-    roles: dict[str, Any] = {schema.outcome: panel.outcome}
-    if fit.options.family == "binomial":
-        event = schema.event or "1"
-        classes = ["0" if event == "1" else f"not {event}", event]
-        roles[schema.outcome] = pd.Categorical.from_codes(panel.outcome.astype(int), classes)
-        groups = schema.outcome if groups is None else groups
-    for name, levels in schema.adjust.items():
-        if levels is None:
-            if name in table:
-                roles[name] = table[name]
-            continue
-        codes = sum(k * table.get(f"{name}[{level}]", 0) for k, level in enumerate(levels))
-        roles[name] = pd.Categorical.from_codes(
-            np.broadcast_to(codes, len(table)).astype(int), levels
-        )
-    if schema.time is not None:
-        roles[schema.time] = pd.Categorical.from_codes(panel.visit, panel.visit_labels)
-    if groups is None:
-        return table, None
-    if not isinstance(groups, str):
+    binomial = fit.options.family == "binomial"
+    if name is None and not binomial:
+        return None
+    known = [schema.outcome, *filter(None, [schema.time]), *schema.adjust]
+    if not isinstance(name, str | None):
         raise InputError(
-            f"With a fit, groups is one of {listing(list(roles))}. "
+            f"With a fit, groups is one of {listing(known)}. "
             "For other groups, give pca() the table, with features=fit.features."
         )
-    name = match_name(groups, list(roles), "outcome, time or adjust column")
-    return table, pd.Series(roles[name], name=name)
+    name = match_name(
+        name or schema.outcome, dict.fromkeys(known), "outcome, time or adjust column"
+    )
+    if name == schema.outcome and binomial:
+        classes = [f"{name} {sign} {schema.event}" for sign in "≠="]
+        return pd.Series(pd.Categorical.from_codes(panel.outcome.astype(int), classes))
+    if name == schema.outcome:
+        return pd.Series(panel.outcome, name=name)
+    if name == schema.time:
+        return pd.Series(pd.Categorical.from_codes(panel.visit, panel.visit_labels), name=name)
+    if (levels := schema.adjust[name]) is None:
+        return table[name]
+    indicators = table[[indicator_name(name, level) for level in levels[1:]]].to_numpy(dtype=int)
+    codes = indicators @ np.arange(1, len(levels))
+    return pd.Series(pd.Categorical.from_codes(codes, levels), name=name)
 
 
 def _feature_matrix(

@@ -66,9 +66,11 @@ class PenalisedModel:
             factor=np.empty((room, room)),
             curvature=np.zeros(rows),
         )
-        # Gradients are in the outcome's units, and carry the rounding error of its size.
+        # Gradients are in the outcome's units, and carry the rounding error of y and of η.
         self._unit = float(np.sqrt(share @ (y - share @ y) ** 2))
-        self._noise = 1e-14 * float(np.abs(y[share > 0]).max()) + 1e-300
+        outcome = float(np.abs(y[share > 0]).max())
+        shift = 0.0 if offset is None else float(np.abs(offset).max())
+        self._noise = 1e-14 * (outcome + shift * (1 if family == "gaussian" else outcome)) + 1e-300
         self._size = self._rebuild()
         self._spent = 0
         self._last_penalty = 0.0

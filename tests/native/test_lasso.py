@@ -96,6 +96,16 @@ def test_solutions_are_optimal_for_extreme_outcomes(family, scale):
     assert_optimal(design, problem_of(design).solve(0.01 * scale), 0.01 * scale)
 
 
+def test_an_offset_far_larger_than_the_outcome_is_subtracted_from_it():
+    design = design_of(0, "gaussian")
+    y, offset = design.y * 1e-6, np.sin(np.arange(len(design.y)))
+    shifted = problem_of(replace(design, y=y - offset))
+    with_offset = problem_of(replace(design, y=y, offset=offset))
+    best = cross_validate(shifted, folds_of(design)).best
+    assert cross_validate(with_offset, folds_of(design)).best == pytest.approx(best)
+    assert with_offset.solve(0.01) == pytest.approx(shifted.solve(0.01), abs=1e-10)
+
+
 def test_probing_the_tail_finds_the_same_lambda_as_walking_it():
     design = design_of(3, "gaussian", subjects=60, features=150)
     probed = cross_validate(problem_of(design), folds_of(design))

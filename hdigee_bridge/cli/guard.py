@@ -36,7 +36,8 @@ def guarded(command: Callable[..., Any]) -> Callable[..., None]:
         except (InputError, BackendError) as error:
             _fail(str(error))
         except OSError as error:
-            _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
+            cause = error.strerror or error
+            _fail(f"{error.filename}: {cause}." if error.filename else f"{cause}.")
         except MemoryError:
             _fail("The memory ran out. Use fewer --jobs, fewer features or a larger machine.")
         except KeyboardInterrupt:

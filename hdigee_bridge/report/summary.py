@@ -36,12 +36,15 @@ def result_text(
     `table` is the result's table with further columns, and `tests` are lines about groups of terms.
     """
     summary = summarise_result(result, rows)
-    blocks = ["\n".join(map(printable, tests))] if tests else []
+    blocks = []
     if table is not None and summary.table is not None:
-        further = table.columns.difference(result.table.columns, sort=False)
-        shown = table.loc[summary.table.index, ["term", *further]]
-        if len(further):
-            blocks.insert(0, frame_text(shown.dropna(how="all", subset=further)))
+        shown = table.loc[summary.table.index]
+        further = " ".join(table.columns.difference(result.table.columns, sort=False))
+        # As many columns to a block as their headers leave room for.
+        for names in map(str.split, textwrap.wrap(further, _WIDTH - 20)):
+            blocks.append(frame_text(shown[["term", *names]].dropna(how="all", subset=names)))
+    if tests:
+        blocks.append("\n".join(map(printable, tests)))
     return _text(summary, blocks)
 
 

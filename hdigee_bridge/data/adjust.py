@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -83,26 +85,39 @@ def _read(table: Table, name: str, rows: IntArray, notes: list[str]) -> FloatArr
     labels = table.labels(name).take(rows)
     if table.is_categorical(name):
         return labels
-    numeric = ~np.isnan(labels.spread(table.level_numbers(labels.levels)))
-    is_text = pd.api.types.infer_dtype(table.frame[name].iloc[rows]) == "string"
-    if numeric.all() and is_text:
+    numbers = labels.spread(table.level_numbers(labels.levels))
+    if np.isnan(numbers).mean() >= 0.5:
+        notes += _doubts(name, labels)
+    elif (numbers == np.floor(numbers)).all() and _are_codes(table, name, rows, labels):
         notes.append(
             f"The adjust column {name!r} is text, so its {len(labels.levels)} values "
             f"({listing(labels.levels, 3)}) were taken as categories, not as numbers."
         )
-    elif numeric.mean() > 0.5:
+    else:
         return table.numbers(name, rows, _AS_LEVELS)
-    elif len({level.casefold() for level in labels.levels}) < len(labels.levels):
-        notes.append(
-            f"Some levels of the adjust column {name!r} differ only in case, and were kept apart: "
-            f"{listing(labels.levels, 8)}."
-        )
-    elif len(labels.levels) > _MANY_LEVELS:
-        notes.append(
-            f"The adjust column {name!r} has {len(labels.levels):,} levels "
-            f"({listing(labels.levels, 3)}), and each takes an unpenalised coefficient."
-        )
     return labels
+
+
+def _are_codes(table: Table, name: str, rows: IntArray, labels: Labels) -> bool:
+    """Whether whole numbers are meant as text. In a file, only a leading zero can say so."""
+    if table.lines is not None:
+        return any(re.match("0[0-9]", level) for level in labels.levels)
+    return pd.api.types.infer_dtype(table.frame[name].iloc[rows]) == "string"
+
+
+def _doubts(name: str, labels: Labels) -> list[str]:
+    """A warning about levels that look like slips of the hand, or like no categories at all."""
+    levels = labels.levels
+    lone = list(compress(levels, np.bincount(labels.codes) == 1))
+    if len({level.casefold() for level in levels}) < len(levels):
+        doubt = f"levels that differ only in case, which were kept apart: {listing(levels, 8)}"
+    elif len(levels) > _MANY_LEVELS:
+        doubt = f"{len(levels):,} levels ({listing(levels, 3)}), each with its own coefficient"
+    elif lone:
+        doubt = f"only one row of {listing(lone)}. Check the spelling, or merge rare levels"
+    else:
+        return []
+    return [f"The adjust column {name!r} has {doubt}."]
 
 
 def _check_count(name: str, columns: int, rows: int) -> None:

@@ -134,6 +134,7 @@ def _assemble(table: Table, roles: Roles, options: FitOptions, choices: DataOpti
             left_out=adjustment.left_out | features.left_out,
             dropped_rows=len(table) - rows.size,
             imputed_cells=features.imputed_cells,
+            array_columns=roles.array_columns,
         ),
         notes=(*notes, *features.notes()),
     )

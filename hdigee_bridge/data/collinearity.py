@@ -1,4 +1,4 @@
-"""Exact linear dependencies among a few columns, which leave their coefficients unidentified.
+"""Linear dependencies among a few columns, which leave their coefficients unidentified.
 
 With more columns than rows, every column is a combination of many others, and sparsity is what
 identifies the model. A dependency among few columns (a total beside its parts, a full set of
@@ -16,7 +16,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpstrf
 
@@ -24,9 +23,11 @@ from ..arrays import FloatArray, IntArray
 from .names import listing
 from .panel import Panel
 
-# Both are relative to columns of length 1. Values saved with seven digits still count as exact.
-_RESIDUAL = 1e-6
-_WEIGHT = 1e-4
+# Residuals of a column of length 1. Rounding in a file must not hide a dependency, but only an
+# exact one is ground for refusing `adjust` columns, such as the powers of a year.
+_ROUNDED = 5e-3
+_EXACT = 1e-6
+_LEAST_WEIGHT = 1e-4
 _MOST_AT_ONCE = 2000
 _NEIGHBOURS = 128
 _GREEDY_STEPS, _GREEDY_PICKS = 6, 6
@@ -38,6 +39,7 @@ class Relation(NamedTuple):
 
     members: IntArray
     weights: FloatArray
+    residual: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,8 +50,7 @@ class Dependencies:
     means: FloatArray
     deviations: FloatArray
     relations: tuple[Relation, ...]
-    most: int
-    """How many columns a dependency may have."""
+    subjects: int
     unit: FloatArray | None
     """The centred columns at length 1, kept only if `relations` may be incomplete."""
 
@@ -69,15 +70,15 @@ class Dependencies:
         """Why a loading, in input units and intercept first, is not estimable; else ""."""
         working = (loading[1:] - loading[0] * self.means) / self.deviations
         size = max(np.abs(working).max(), abs(loading[0]))
-        for members, weights in self._relevant(np.flatnonzero(working)):
-            if abs(working[members] @ weights) > _WEIGHT * size:
+        for members, weights, residual in self._relevant(np.flatnonzero(working)):
+            if abs(working[members] @ weights) > max(_LEAST_WEIGHT, 10 * residual) * size:
                 return f"the columns {listing(self.names[j] for j in members)} are collinear"
         return ""
 
     def _relevant(self, columns: IntArray) -> Iterator[Relation]:
         yield from self.relations
         if self.unit is not None and columns.size <= _MOST_TARGET_COLUMNS:
-            yield from filter(None, (_pursue(self.unit, j, self.most) for j in columns))
+            yield from filter(None, (_pursue(self.unit, j, self.subjects) for j in columns))
 
 
 def find_dependencies(panel: Panel, kept: IntArray) -> Dependencies:
@@ -85,14 +86,14 @@ def find_dependencies(panel: Panel, kept: IntArray) -> Dependencies:
     unit = panel.columns[:, kept]
     means, lengths = _normalise(unit)
     rows, count = unit.shape
-    most = len(panel.subject_ids) // 2
+    subjects = len(panel.subject_ids)
     complete = count < min(rows, _MOST_AT_ONCE)
     width = count if complete else max(min(_NEIGHBOURS, rows // 2), 2)
     found = {}
     for start in range(0, max(count - width // 2, 1), width if complete else width // 2):
-        for members, weights in _relations(unit[:, start : start + width]):
-            if members.size <= most:
-                found[tuple(members + start)] = Relation(members + start, weights)
+        for column, others in _leftovers(unit[:, start : start + width], _ROUNDED):
+            if relation := _confirm(unit, column + start, others + start, subjects):
+                found[tuple(relation.members)] = relation
             else:
                 complete = False
     return Dependencies(
@@ -100,7 +101,7 @@ def find_dependencies(panel: Panel, kept: IntArray) -> Dependencies:
         means=means,
         deviations=lengths / np.sqrt(rows - 1),
         relations=tuple(found.values()),
-        most=most,
+        subjects=subjects,
         unit=None if complete else unit,
     )
 
@@ -109,7 +110,8 @@ def first_dependency(columns: FloatArray) -> list[int]:
     """The columns of one dependency, of any size; none if they are independent."""
     unit = columns.copy()
     _normalise(unit)
-    return next((relation.members.tolist() for relation in _relations(unit)), [])
+    sets = (sorted([column, *others]) for column, others in _leftovers(unit, _EXACT))
+    return next(sets, [])
 
 
 def _normalise(columns: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -121,36 +123,55 @@ def _normalise(columns: FloatArray) -> tuple[FloatArray, FloatArray]:
     return means, lengths
 
 
-def _relations(unit: FloatArray) -> Iterator[Relation]:
-    """Each column that a pivoted Cholesky factor leaves over, in terms of those that it took."""
-    factor, pivots, rank, _ = dpstrf(unit.T @ unit, tol=_RESIDUAL**2)
+def _leftovers(unit: FloatArray, tolerance: float) -> Iterator[tuple[int, IntArray]]:
+    """Each column that a pivoted Cholesky factor leaves over, and the others that it needs."""
+    factor, pivots, rank, _ = dpstrf(unit.T @ unit, tol=tolerance**2)
     order = pivots.astype(np.int64) - 1
     if rank < order.size:
-        weights = solve_triangular(factor[:rank, :rank], factor[:rank, rank:])
-        for column, combination in zip(order[rank:], weights.T, strict=True):
-            yield _relation(column, order[:rank], combination)
+        inverse = solve_triangular(factor[:rank, :rank], np.eye(rank))
+        # What the residual would gain without each of the others.
+        gains = np.abs(inverse @ factor[:rank, rank:]).T / np.linalg.norm(inverse, axis=1)
+        for column, gain in zip(order[rank:], gains, strict=True):
+            yield int(column), order[:rank][gain >= min(tolerance / 2, gain.max())]
 
 
-def _pursue(unit: FloatArray, column: int, most: int) -> Relation | None:
+def _pursue(unit: FloatArray, column: int, subjects: int) -> Relation | None:
     """Write one column in terms of a few others, by orthogonal matching pursuit."""
-    room = min(most, unit.shape[1]) - 1
+    room = min(subjects // 2, unit.shape[1]) - 1
     picks = min(_GREEDY_PICKS, max(room // _GREEDY_STEPS, 1))
     chosen = np.empty(0, dtype=np.int64)
-    residual = target = unit[:, column]
+    residual = unit[:, column]
     for _ in range(min(_GREEDY_STEPS, room // picks)):
         likeness = np.abs(residual @ unit)
         likeness[[column, *chosen]] = -1
         chosen = np.append(chosen, np.argpartition(likeness, -picks)[-picks:])
-        combination = np.linalg.lstsq(unit[:, chosen], target, rcond=None)[0]
-        residual = target - unit[:, chosen] @ combination
-        if np.linalg.norm(residual) <= _RESIDUAL:
-            return _relation(column, chosen, combination)
+        residual = _regress(unit, column, chosen)[1]
+        if np.linalg.norm(residual) <= _ROUNDED:
+            return _confirm(unit, column, chosen, subjects)
     return None
 
 
-def _relation(column: int, others: IntArray, combination: ArrayLike) -> Relation:
-    members, weights = np.append(others, column), np.append(combination, -1)
-    weights /= np.abs(weights).max()
-    used = np.flatnonzero(np.abs(weights) > _WEIGHT)
-    used = used[np.argsort(members[used])]
-    return Relation(members[used], weights[used])
+def _confirm(unit: FloatArray, column: int, others: IntArray, subjects: int) -> Relation | None:
+    """The relation without its needless columns, unless it is too large or could be chance."""
+    if others.size >= subjects // 2:
+        return None
+    while True:
+        weights, rest = _regress(unit, column, others)
+        residual = float(np.linalg.norm(rest))
+        gram = unit[:, others].T @ unit[:, others] + _EXACT**2 * np.eye(others.size)
+        gains = weights**2 / np.diag(np.linalg.inv(gram))
+        if others.size == 1 or residual**2 + gains.min() > _ROUNDED**2:
+            break
+        others = np.delete(others, gains.argmin())
+    # About the best fit that k of p unrelated columns give, if they vary between subjects only.
+    chance = unit.shape[1] ** (-others.size / (subjects - 1 - others.size))
+    if residual > np.clip(chance / 100, _EXACT, _ROUNDED):
+        return None
+    members, weights = np.append(others, column), np.append(weights, -1)
+    order = np.argsort(members)
+    return Relation(members[order], weights[order] / np.abs(weights).max(), residual)
+
+
+def _regress(unit: FloatArray, column: int, others: IntArray) -> tuple[FloatArray, FloatArray]:
+    weights = np.linalg.lstsq(unit[:, others], unit[:, column], rcond=None)[0].astype(float)
+    return weights, unit[:, column] - unit[:, others] @ weights

@@ -13,6 +13,7 @@ from .names import listing
 from .options import way_out
 from .table import Table
 
+_DIGITS_ONLY = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([T ]\d.*)?|\d{4}-\d\d")
 _YEAR_LAST = re.compile(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(,? \d.*)?")
 _MONTH_NAME = re.compile(r"(?i)(\d\d?[-. ]*)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\d")
@@ -38,9 +39,9 @@ def read_days(
     """These rows as days (since 1970, for dates), or None if the column holds no dates."""
     if table.dtypes[name].kind == "m":
         return (table.frame[name].astype("timedelta64[ns]") / _DAY).to_numpy(float)[rows]
-    if table.is_numeric(name) and date_format is None:
-        return None
     labels = table.labels(name).take(rows)
+    if not labels.levels:
+        return None
     formats = [date_format] if date_format else _likely_formats(labels.levels)
     if not formats:
         return None
@@ -59,14 +60,17 @@ def read_days(
         )
     for other in readings:
         if not np.isnan(other).any() and (other != best).any():
+            example = labels.levels[(other != best).argmax()]
             raise InputError(
-                f"The dates in column {name!r} can be read in two ways, with the day or the month "
-                f"first, as can {labels.levels[(other != best).argmax()]!r}. {advice}."
+                f"The dates in column {name!r}, such as {example!r}, can be read in two ways. "
+                f"{advice}."
             )
     return labels.spread(best)
 
 
 def _likely_formats(levels: list[str]) -> list[str]:
+    if all(map(_DIGITS_ONLY.fullmatch, levels)):
+        return ["%Y%m%d"]
     for level in levels:
         if _YEAR_FIRST.fullmatch(level):
             return ["ISO8601"]

@@ -7,11 +7,13 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
 from ..errors import InputError
 from .files import Content
 from .grid import SAMPLE_RECORDS, Grid, Record
+from .limits import check_shape
 from .names import listing
 from .options import way_out
 
@@ -25,15 +27,19 @@ _MARKS = {
 }
 # On a tie the earlier one wins: commas beside tabs or semicolons are decimal commas.
 _SEPARATORS = "\t;,|"
-_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*')
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([\t;,|:])"?\s*')
+_UTF8_LETTER = re.compile(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]")
+_ACCENTED_WORDS = re.compile(r"[\w -]{0,20}[^\x00-\x7f][\w-]{0,20}")
 _SAMPLE_CHARACTERS = 2_000_000
 
 
 def text_grid(content: Content, encoding: str | None) -> Grid:
     """The records of a CSV or TSV file, however it was saved."""
     text, notes = _decode(content, encoding)
+    check_shape(max(text.count("\n"), text.count("\r")) - SAMPLE_RECORDS, 1, cell_bytes=100)
     # str.splitlines would also cut at form feeds and other marks that a cell may hold.
     split = re.findall(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text.rstrip("\x1a"))
+    check_shape(1, max(map(max(split, key=len, default="").count, _SEPARATORS)))
     declared = _DECLARED_SEPARATOR.fullmatch(split[0]) if split else None
     if declared:
         split[0] = "\n"
@@ -50,32 +56,34 @@ def _decode(content: Content, encoding: str | None) -> tuple[str, tuple[str, ...
     data = content.data
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
-    for attempt in [known] if known else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(attempt)
-            break
-        except UnicodeError as error:
-            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-    else:
-        text = None
-    if "\x00" in text if text is not None else not known and b"\x00" in data:
+    if not known and (at := data.find(0)) >= 0:
         raise InputError(
-            f"{content.name} is not a table that can be read, or is damaged. "
-            "Save it as CSV, TSV, Excel, Parquet or Arrow."
+            f"{content.name} is not a table that can be read, or is damaged (there is a zero byte "
+            f"on line {_line_at(data, at)}). Save it as CSV, TSV, Excel, Parquet or Arrow."
         )
-    if text is None:
-        raise InputError(
-            f"{content.name} is not {known or 'UTF-8'} text (see line {line}). Save it as UTF-8, "
-            f"or name its encoding, as in {way_out('encoding', 'cp1250')}."
-        )
-    if known or attempt == "utf-8":
-        return text, ()
-    words = dict.fromkeys(re.findall(r"[\w -]{0,20}[^\x00-\x7f][\w-]{0,20}", text[:100_000]))
-    example = f", which gives {listing(words, 3)}" if words else ""
-    return text, (
-        f"{content.name} is not UTF-8, so it was read as Windows-1252{example}. "
-        f"If that is wrong, name its encoding, as in {way_out('encoding', 'cp1250')}.",
+    try:
+        return data.decode(known or "utf-8"), ()
+    except UnicodeError as error:
+        line = _line_at(data, getattr(error, "start", 0))
+    advice = f"name its encoding, as in {way_out('encoding', 'cp1250')}"
+    # Text that is UTF-8 in part has no one code page.
+    if not known and not _UTF8_LETTER.search(data):
+        with suppress(UnicodeError):
+            text = data.decode("cp1252")
+            words = dict.fromkeys(_ACCENTED_WORDS.findall(text[:100_000]))
+            example = f", which gives {listing(words, 3)}" if words else ""
+            return text, (
+                f"{content.name} is not UTF-8, so it was read as Windows-1252{example}. "
+                f"If that is wrong, {advice}.",
+            )
+    raise InputError(
+        f"{content.name} is not {known or 'UTF-8'} text (see line {line}). "
+        f"Save it as UTF-8, or {advice}."
     )
+
+
+def _line_at(data: bytes, position: int) -> int:
+    return data.count(b"\n", 0, position) + 1
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

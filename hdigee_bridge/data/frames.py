@@ -63,7 +63,10 @@ def from_polars(source: Any, notation: Notation) -> Table:
     check_shape(*source.shape)
     schema = source.schema
     as_text = [name for name, kind in schema.items() if isinstance(kind, pl.Enum | pl.Categorical)]
-    frame = _arrow_to_pandas(source.cast(dict.fromkeys(as_text, pl.String)).to_arrow())
+    casts: dict[str, Any] = dict.fromkeys(as_text, pl.String)
+    # Arrow has no 128-bit integer, but a decimal holds the same digits.
+    casts |= {name: pl.Decimal(38, 0) for name in schema if str(schema[name]).endswith("Int128")}
+    frame = _arrow_to_pandas(source.cast(casts).to_arrow())
     for name in as_text:
         if isinstance(schema[name], pl.Enum):
             levels = schema[name].categories.to_list()

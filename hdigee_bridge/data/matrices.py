@@ -55,6 +55,7 @@ def table_from_arrays(
         adjust=adjusted,
         features=[name for name in columns if name not in adjusted],
         features_named=not (isinstance(X, pd.DataFrame) or is_polars(X)),
+        array_columns=columns,
     )
     return Table(frame=pd.concat([pd.DataFrame(vectors), design], axis=1)), roles
 

@@ -80,7 +80,9 @@ def _load(data: Any, panel: Panel, id: str | None, options: FileOptions) -> Tabl
         data = data.to_frame().T.infer_objects()
     elif isinstance(data, dict) and all(np.ndim(value) == 0 for value in data.values()):
         data = {name: [value] for name, value in data.items()}
-    elif isinstance(data, list | np.ndarray) and not np.asarray(data, dtype=object).dtype.names:
+    elif isinstance(data, list) and data and all(isinstance(row, dict) for row in data):
+        data = pd.DataFrame(data)
+    elif isinstance(data, list) or (isinstance(data, np.ndarray) and not data.dtype.names):
         data = _unnamed_matrix(data, panel)
     levelled = [name for name, levels in panel.schema.adjust.items() if levels]
     text_columns = levelled if id is None else [id, *levelled]
@@ -91,18 +93,22 @@ def _load(data: Any, panel: Panel, id: str | None, options: FileOptions) -> Tabl
 
 
 def _unnamed_matrix(data: Any, panel: Panel) -> pd.DataFrame:
-    """An array has no names, so it can only follow an array that had none either."""
-    frame = design_frame(data, None)
-    if np.ndim(data) == 1:
-        frame = design_frame(frame.to_numpy().T, None)
-    trained = {*panel.schema.adjust, *panel.names[panel.adjust_count :], *panel.schema.left_out}
-    if set(frame.columns) != trained:
+    """An array has no names, so it can only follow the array that was fitted."""
+    names = panel.schema.array_columns
+    if names is None:
         raise InputError(
-            f"The new data is an array of {counted(frame.shape[1], 'column')}, and the fit has "
-            f"{len(trained):,}: {listing(panel.names)}. Columns are matched by name, so give a "
-            "frame with those names."
+            "The new data is an array, but columns are matched by name. Give a frame with the "
+            f"columns {listing([*panel.schema.adjust, *panel.names[panel.adjust_count :]])}."
         )
-    return frame
+    frame = design_frame(data, None)
+    if frame.shape == (len(names), 1):  # one row, given flat
+        frame = frame.T
+    if frame.shape[1] != len(names):
+        raise InputError(
+            f"The new array has {counted(frame.shape[1], 'column')}, but X had {len(names):,}. "
+            "Give the same columns, in the same order."
+        )
+    return frame.set_axis(names, axis=1)
 
 
 def _read_columns(table: Table, panel: Panel, names: list[str]) -> tuple[FloatArray, list[str]]:
@@ -118,7 +124,8 @@ def _read_columns(table: Table, panel: Panel, names: list[str]) -> tuple[FloatAr
         for j in places:
             sources[j] = name
         if name in known and levels is None:
-            days = read_days(table, known[name], rows, offer_format=False)
+            timed = name == panel.schema.time or table.dtypes[known[name]].kind == "m"
+            days = read_days(table, known[name], rows, offer_format=False) if timed else None
             values[:, places[0]] = table.numbers(known[name], rows) if days is None else days
         elif name in known and levels is not None:
             values[:, places] = _indicators(table, known[name], levels)

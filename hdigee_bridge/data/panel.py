@@ -26,6 +26,8 @@ class Schema:
     dropped_rows: int = 0
     imputed_cells: int = 0
     """Gaps in features that were filled with the column's median."""
+    array_columns: list[str] | None = None
+    """For a fit to arrays, the names of X's columns in X's own order."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

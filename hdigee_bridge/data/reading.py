@@ -48,10 +48,10 @@ def load_table(
     if isinstance(source, Table):
         return source
     if isinstance(source, str | os.PathLike):
-        content = open_file(source)
-        if content.kind in ("parquet", "arrow"):
-            return columnar_table(content, notation)
-        return grid_table(file_grid(content, options, expected), text_columns, options.decimal)
+        table = _file_table(open_file(source), text_columns, expected, options)
+        # Arrow's allocator would otherwise keep the file's memory through the fit.
+        pa.default_memory_pool().release_unused()
+        return table
     if isinstance(source, pd.DataFrame):
         return from_pandas(source, notation)
     if isinstance(source, pa.Table):
@@ -87,6 +87,17 @@ def columnar_table(content: Content, notation: Notation) -> Table:
         raise damaged(content.name, error) from None
 
 
+def _file_table(
+    content: Content,
+    text_columns: Sequence[object],
+    expected: Sequence[object],
+    options: FileOptions,
+) -> Table:
+    if content.kind in ("parquet", "arrow"):
+        return columnar_table(content, Notation.given(options.decimal))
+    return grid_table(file_grid(content, options, expected), text_columns, options.decimal)
+
+
 def _read_parquet(stream: pa.BufferReader) -> pa.Table:
     import pyarrow.parquet
 
@@ -97,7 +108,10 @@ def _read_parquet(stream: pa.BufferReader) -> pa.Table:
 
 def _read_arrow(stream: pa.BufferReader) -> pa.Table:
     if stream.read_at(6, 0) == b"ARROW1":
+        from pyarrow.dataset import IpcFileFormat
+
         reader = pa.ipc.open_file(stream)
+        check_shape(IpcFileFormat().make_fragment(stream).count_rows(), len(reader.schema))
         batches = map(reader.get_batch, range(reader.num_record_batches))
     else:
         batches = reader = pa.ipc.open_stream(stream)

@@ -22,6 +22,7 @@ class Roles:
     adjust: list[str]
     features: list[str]
     features_named: bool
+    array_columns: list[str] | None = None
 
     @property
     def required(self) -> list[str]:

@@ -81,9 +81,11 @@ def check_digits(table: Table, name: str, labels: Labels, rows: IntArray) -> Non
 def _check_spelling(
     table: Table, name: str, labels: Labels, rows: IntArray, notes: list[str]
 ) -> None:
-    spellings = defaultdict(list)
+    spellings: dict[object, list[str]] = defaultdict(list)
     for label in labels.levels:
-        spellings[label.casefold()].append(label)
+        spellings[Decimal(label) if _PLAIN_NUMBER.fullmatch(label) else label.casefold()].append(
+            label
+        )
     for word in sorted(_SUMMARY_WORDS & spellings.keys()):
         label = spellings[word][0]
         place = table.where(rows[labels.codes == labels.levels.index(label)])
@@ -94,6 +96,6 @@ def _check_spelling(
     alike = [group for group in spellings.values() if len(group) > 1]
     if alike:
         notes.append(
-            f"Some ids in column {name!r} differ only in case, such as {listing(alike[0])}. "
-            "They were taken as different subjects."
+            f"Some ids in column {name!r} differ only in case or in zeros, such as "
+            f"{listing(alike[0])}. They were taken as different subjects."
         )

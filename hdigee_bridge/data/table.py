@@ -19,6 +19,7 @@ from .names import Names, listing
 from .options import way_out
 
 UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)*|\.\.\.\d+|__index_level_\d+__|__UNNAMED__\d+|_c0")
+_NUMBER_KINDS = ("floating", "integer", "mixed-integer-float")
 # Squares and their sums must stay within a double's range.
 LARGEST_VALUE = 1e100
 
@@ -83,8 +84,18 @@ class Table:
         return f"{self.line_word}{plural} {listing(self.lines[at], quote=False)}"
 
     def is_numeric(self, name: str) -> bool:
-        """Whether the column's own type is a real number or a truth value."""
-        return self.dtypes[name].kind in "fiub"
+        """Whether the column holds real numbers or truth values as such, and not as text."""
+        return self.dtypes[name].kind in "fiub" or name in self._boxed_numbers
+
+    @cached_property
+    def _boxed_numbers(self) -> set[str]:
+        # Transposing a frame of genes by samples leaves every number as a Python object.
+        return {
+            name
+            for name, dtype in self.dtypes.items()
+            if pd.api.types.is_object_dtype(dtype)
+            and pd.api.types.infer_dtype(self.frame[name]) in _NUMBER_KINDS
+        }
 
     def is_categorical(self, name: str) -> bool:
         """Whether the column's own type lists its levels."""
@@ -221,5 +232,5 @@ def distinct_names(given: Iterable[object]) -> list[str]:
 def _floats(data: pd.Series | pd.DataFrame) -> FloatArray:
     try:
         return data.to_numpy(dtype=np.float64)
-    except (TypeError, ValueError):  # nullable types
-        return data.astype("Float64").to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError):  # pandas' own NA, which NumPy cannot convert
+        return data.astype(object).where(data.notna(), np.nan).to_numpy(dtype=np.float64)

@@ -54,8 +54,29 @@ def test_a_full_set_of_indicators_leaves_only_differences_estimable(columns):
     assert not found.reason(np.append(1, matrix[7]))
 
 
-def test_a_total_saved_with_seven_digits_counts_but_a_close_correlation_does_not():
+@pytest.mark.parametrize("columns", [10, 400])
+def test_rounding_hides_no_total_and_a_close_correlation_is_none(columns):
+    matrix = design(columns)
+    matrix[:, 3] = matrix[:, 0] + matrix[:, 1]
+    matrix[:, 8] = matrix[:, 7] + 0.014 * matrix[:, 8]
+    assert np.corrcoef(matrix[:, 7], matrix[:, 8])[0, 1] > 0.9998
+    for decimals in (2, 4, 16):
+        assert flagged(matrix.round(decimals)) == [0, 1, 3]
+
+
+def test_an_observed_row_has_a_score_despite_a_rounded_total():
     matrix = design(10)
     matrix[:, 3] = matrix[:, 0] + matrix[:, 1]
-    matrix[:, 8] = matrix[:, 7] + 1e-3 * matrix[:, 8]
-    assert flagged(matrix.astype(np.float32)) == [0, 1, 3]
+    matrix = matrix.round(2)
+    found = dependencies(matrix)
+    assert found.relations
+    assert not any(found.reason(np.append(1, row)) for row in matrix)
+
+
+@pytest.mark.parametrize("subjects", [6, 10, 16])
+def test_chance_fits_among_few_subjects_are_not_flagged(subjects):
+    groups = np.arange(4 * subjects) % subjects
+    matrix = np.random.default_rng(subjects).normal(size=(subjects, 300))[groups]
+    panel = panel_from_arrays(matrix, np.sin(np.arange(groups.size)), groups, FitOptions())
+    found = find_dependencies(panel, np.arange(300))
+    assert not any(found.reason(loading) for loading in np.eye(301)[1:])

@@ -105,6 +105,7 @@ NOTED_FORMS = {
     "closing remark": (lambda t: csv(t) + "\nSource: the lab\n", "Source: the lab"),
     "excel title": (lambda t: excel(["Study", 12], data=t), "Skipped row 1"),
     "excel sheets": (lambda t: excel(key=pd.DataFrame({"a": [1]}), data=t), "the sheet 'data'"),
+    "units": (lambda t: csv(t).replace("\n", "\n,,,years,,mg,,\n", 1), "Dropped 1 row (line 2)"),
     "pandas row numbers": (lambda t: csv(t, index=True), "row numbers"),
     "pandas twice": (
         lambda t: csv(pd.read_csv(io.StringIO(csv(t, index=True))), index=True),
@@ -232,6 +233,11 @@ def test_a_mark_that_could_be_either_is_never_guessed(table, save, build):
         build(save(csv(table.assign(x2=[f"1,{100 + row}" for row in table.index]))))
 
 
+def test_codes_with_leading_zeros_are_levels(table, save, build):
+    path = save(csv(table.assign(site=[f"0{row % 2 + 1}" for row in table.index])))
+    assert build(path, adjust=["site", "age"]).names[:2] == ("site[02]", "age")
+
+
 def test_truth_values_are_numbers(table, save, build, assert_same):
     high = table.x1 > 1
     written = table.assign(x1=high.map({True: "TRUE", False: "FALSE"}))
@@ -264,6 +270,7 @@ BROKEN = {
     "second header": (lambda t: csv(t) + csv(t), r"has the text 'x1' \(line 127\)"),
     "totals": (lambda t: csv(t) + "Total,1,1,1,1,1,1,1\n", r"'Total' \(line 127\)"),
     "binary": (lambda t: np.random.default_rng(0).bytes(5000), "not a table"),
+    "two encodings": (lambda t: (csv(t) + "é\n").encode() + b"\xe9", r"not UTF-8 .*line 128"),
     "cut gzip": (lambda t: gzip.compress(csv(t).encode())[:-200], "damaged"),
     "cut zip": (lambda t: zipped(a=csv(t))[:-200], "damaged"),
     "cut parquet": (lambda t: t.to_parquet()[:-200], "damaged"),

@@ -31,6 +31,7 @@ FRAMES = {
     "categorical": lambda t: t.astype({"id": "category", "day": "category", "x1": "category"}),
     "unused categories": lambda t: t.assign(id=pd.Categorical(t.id, ["Z", *t.id.unique()])),
     "objects": lambda t: t.astype(object),
+    "objects with NA": lambda t: t.convert_dtypes().astype(object),
     "numbers as text": lambda t: t.astype(dict.fromkeys(["day", "y", "x1"], str)),
     "decimals": lambda t: t.assign(x1=[Decimal(str(value)) for value in t.x1]),
     "sparse": lambda t: t.astype({"x1": pd.SparseDtype(float, 0)}),
@@ -39,6 +40,9 @@ FRAMES = {
     "polars": pl.from_pandas,
     "lazy polars": lambda t: pl.from_pandas(t).lazy(),
     "polars categorical": lambda t: pl.from_pandas(t).cast({"id": pl.Categorical}),
+    "polars wide integers": lambda t: pl.from_pandas(t).cast(
+        {"age": getattr(pl, "Int128", pl.Int64)}
+    ),
     "arrow table": pa.table,
     "mapping": lambda t: t.to_dict("list"),
     "record array": lambda t: t.to_records(index=False),
@@ -56,7 +60,9 @@ def test_a_frame_of_any_kind_gives_the_clean_panel(kind, table, build, assert_sa
         pd.testing.assert_frame_equal(frame, before)
 
 
-@pytest.mark.parametrize("kind", ["nullable", "arrow types", "objects", "polars", "categorical"])
+@pytest.mark.parametrize(
+    "kind", ["nullable", "arrow types", "objects with NA", "polars", "categorical"]
+)
 @pytest.mark.parametrize("gaps", ["drop_rows", "median"])
 def test_gaps_of_any_type_leave_the_frame_as_it_was(kind, gaps, table, build, assert_same):
     for row, name in enumerate(["id", "day", "y", "age", "x1", "x2"]):

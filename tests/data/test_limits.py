@@ -98,6 +98,12 @@ def test_an_archive_that_unpacks_to_an_absurd_size(tmp_path):
         assert peak_bytes("unpacks to 80 MB", lambda: read_table(tmp_path / "a.zip")) < 2**25
 
 
+@pytest.mark.parametrize(("cell", "unit"), [(b"1\n", "rows"), (b"1,", "columns")])
+def test_a_text_file_is_counted_before_it_is_parsed(cell, unit, tmp_path):
+    (tmp_path / "a.csv").write_bytes(cell * 11_000_000)
+    assert peak_bytes(f"{unit} or more", lambda: read_table(tmp_path / "a.csv")) < 2**26
+
+
 def test_archives_within_archives(tmp_path):
     data = b"a,b\n1,2\n"
     for _ in range(5):

@@ -169,6 +169,17 @@ def test_digits_as_text_in_adjust_are_levels_aloud(table, build):
     assert "taken as categories" in panel.notes[0]
 
 
+def test_fractions_as_text_in_adjust_are_numbers(table, build, assert_same):
+    assert_same(build(table.astype({"x1": str}), adjust="x1"), build(table, adjust="x1"))
+
+
+def test_levels_that_look_mistaken_are_noted(table, build):
+    site = np.array(["North", "South"])[table.index % 2]
+    slip = with_cells(table.assign(site=site), "site", [3], "Suoth")
+    assert "only one row of 'Suoth'" in build(slip, adjust="site").notes[0]
+    assert "40 levels" in build(table.assign(born="b" + table.id), adjust="born").notes[0]
+
+
 def test_the_time_may_be_adjusted_for(table, build):
     assert build(table, adjust=["day", "age"]).names[:2] == ("day", "age")
     labelled = table.assign(day="D" + table.day.astype(str))
@@ -244,3 +255,5 @@ def test_few_subjects_and_ids_in_two_cases_are_noted(table, build):
     assert "only 29 subjects" in build(table[table.id < "S029"]).notes[0]
     assert build(table[table.id < "S030"]).notes == ()
     assert "differ only in case" in build(with_cells(table, "id", [0], "s001")).notes[0]
+    numbered = with_cells(table.assign(id=table.id.str[2:]), "id", [0], "12.0")
+    assert "'12' and '12.0'" in build(numbered).notes[0]

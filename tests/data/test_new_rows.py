@@ -6,7 +6,9 @@ import pytest
 from support import make_table, real_data
 
 from hdigee_bridge import InputError
+from hdigee_bridge.data.build import panel_from_arrays
 from hdigee_bridge.data.new_rows import new_rows
+from hdigee_bridge.options import FitOptions
 
 FEATURES = ["x1", "x2", "x3", "x4"]
 
@@ -39,8 +41,26 @@ def test_columns_match_by_name_and_levels_are_the_training_ones(cohort, match, t
 
 
 def test_one_row_as_a_mapping_or_a_series(cohort, match):
-    for row in (cohort.iloc[3], cohort.iloc[3].to_dict()):
+    for row in (cohort.iloc[3], cohort.iloc[3].to_dict(), [cohort.iloc[3].to_dict()]):
         np.testing.assert_array_equal(match(row).values, design(cohort)[[3]])
+
+
+def test_a_date_that_was_adjusted_for_keeps_its_origin(table, build):
+    table["day"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(table.day, "D")
+    panel = build(table, adjust="day")
+    late = table.iloc[panel.source_rows[panel.time > 0]].astype({"day": str})
+    rows = new_rows(late, panel, np.arange(6))
+    np.testing.assert_array_equal(rows.values, panel.columns[panel.time > 0])
+
+
+def test_an_array_follows_the_array_that_was_fitted(table):
+    matrix = table[FEATURES].to_numpy()
+    panel = panel_from_arrays(matrix, table.y, table.id, FitOptions(), names=[*"abcd"], adjust=[2])
+    for given, rows in ((matrix[:3], [0, 1, 2]), (matrix[5].tolist(), [5])):
+        found = new_rows(given, panel, np.arange(4)).values
+        np.testing.assert_array_equal(found, matrix[rows][:, [2, 0, 1, 3]])
+    with pytest.raises(InputError, match="3 columns, but X had 4"):
+        new_rows(matrix[:, :3], panel, np.arange(4))
 
 
 def test_only_kept_columns_are_needed(cohort, match):

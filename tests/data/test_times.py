@@ -68,13 +68,14 @@ def test_labels_in_natural_order(labels, dtype, table, build, assert_same):
     [
         DATES,
         DATES.date,
+        DATES.strftime("%Y%m%d").astype(int),
         DATES.tz_localize("Asia/Tokyo"),
         DATES - DATES[0],
         *map(
             DATES.strftime,
             ["%Y-%m-%d", "%Y/%m/%d", "%Y-%m-%dT%H:%M:%SZ", "%d.%m.%Y", "%m/%d/%Y %H:%M"],
         ),
-        *map(DATES.strftime, ["%d-%b-%y", "%d%b%Y", "%B %d, %Y"]),
+        *map(DATES.strftime, ["%d-%b-%y", "%d%b%Y", "%Y%m%d", "%B %d, %Y"]),
     ],
     ids=lambda dates: str(dates[1]),
 )

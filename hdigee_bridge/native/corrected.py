@@ -44,7 +44,9 @@ def corrected_influence(context: Context, loading: FloatArray, direction: FloatA
     from_lasso = lasso.shifts @ (loading[lasso.support] - weights @ columns)
     if not context.options.split:
         from_step = by_subject(design, weights * (equation.whitener @ lasso.residuals))
-        return _centred(from_step + from_lasso)
+        # Near saturation the lasso's term can cancel the other, but only while the support stays
+        # as it is, which it would not. So that term may never lower the variance.
+        return max(_centred(from_step + from_lasso), _centred(from_step), key=lambda x: x @ x)
     first_half = context.state.first_half
     influence = np.empty(len(first_half))
     influence[first_half] = _centred(from_lasso)

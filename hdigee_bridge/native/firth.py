@@ -70,23 +70,26 @@ class _Point:
         self.design, self.coefficients = design, coefficients
         self.predictor = design.predictor(coefficients)
         self.root = np.sqrt(variance(design.family, self.predictor))
-        self.basis, self.triangle = np.linalg.qr(self.root[:, None] * design.z)
+        self.triangle = np.linalg.qr(self.root[:, None] * design.z, mode="r")
         penalty = 2 * np.log(np.abs(np.diag(self.triangle))).sum()
         self.loss = deviance(design.family, design.y, self.predictor).sum() - penalty
 
     def scoring(self) -> tuple[FloatArray, FloatArray, float]:
         """The adjusted residuals, the next step, and the loss that it should save."""
-        design, basis = self.design, self.basis
-        leverage = np.einsum("rk,rk->r", basis, basis)
+        design, inverse = self.design, np.linalg.inv(self.triangle)
+        # h/√v is formed without dividing, since an extreme row's v can underflow to 0.
+        unweighted = design.z @ inverse
+        over_root = self.root * np.einsum("rk,rk->r", unweighted, unweighted)
+        basis, leverage = self.root[:, None] * unweighted, self.root * over_root
         binary = design.family == "binomial"
         pull = -np.tanh(self.predictor / 2) / 2 if binary else 0.5
         pearson = pearson_residuals(design.family, design.y, self.predictor)
-        residuals = pearson + leverage * pull / self.root
+        residuals = pearson + over_root * pull
         step = score = residuals @ basis
         if binary:
             # The penalty adds curvature; without it, steps overshoot where leverage is high.
             step = np.linalg.solve((basis.T * (1 + leverage)) @ basis, score)
-        return residuals, np.linalg.solve(self.triangle, step), float(step @ score)
+        return residuals, inverse @ step, float(step @ score)
 
     def moved(self, step: FloatArray) -> _Point:
         step = step / max(1.0, np.abs(self.design.z @ step).max() / _LONGEST_STEP)

@@ -32,6 +32,10 @@ SEARCH_COST = 2
 _FULL_LEVERAGE = 1 - 1e-4
 _UNIDENTIFIED = 1e-3
 _CROWDED = "The refit had no room for all the columns that matter, so some bias can remain."
+_AT_LIMIT = (
+    "The refit's working correlation is nearly singular, so differences between subjects can count "
+    "for almost nothing. Compare with corstr='independence'."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,7 +48,8 @@ class _Base:
     missed: MissedEffects
     searched: int
     """How many columns were chosen on the outcomes that inference runs on."""
-    crowded: bool
+    caution: str
+    """Why every target is weak, if it is."""
 
 
 def estimate(context: Context, loading: FloatArray, options: InferOptions, stop: Event) -> Estimate:
@@ -65,30 +70,32 @@ def estimate(context: Context, loading: FloatArray, options: InferOptions, stop:
 def _fit_base(context: Context, check: Callable[[], None]) -> _Base:
     chooser, design, options = context.lasso_design, context.design, context.options
 
-    def correlation(glm: Glm) -> FloatArray:
+    def correlation(glm: Glm) -> tuple[FloatArray, list[str]]:
         if context.state.correlation_given:
-            return context.state.correlation
-        return estimate_correlation(glm.design, glm.coefficients, options)[0]
+            return context.state.correlation, []
+        return estimate_correlation(glm.design, glm.coefficients, options)
 
     columns, glm = choose_predictors(
-        chooser, lambda glm: whitener(chooser, correlation(glm), options), check
+        chooser, lambda glm: whitener(chooser, correlation(glm)[0], options), check
     )
     room = Room.of(chooser)
     selected = design.z.shape[1] - design.unpenalised > room.unselected
     chosen = sum(column >= design.unpenalised for column in columns) if selected else 0
-    whitening = whitener(design, correlation(glm), options)
+    final, at_limit = correlation(glm)
+    whitening = whitener(design, final, options)
     if options.split:
         columns = independent(design.z, sorted({*range(design.unpenalised), *columns}))
         glm = fit_glm(design, columns)
     span = Span.of(glm.weigh(whitening, design.z), columns)
     _require_rows(span)
+    crowded = chosen >= room.predictors and span.free.any()
     return _Base(
         glm=glm,
         whitener=whitening,
         span=span,
         missed=missed_effects(span, span.residual(whitening @ glm.residuals)),
         searched=0 if options.split else chosen,
-        crowded=chosen >= room.predictors and bool(span.free.any()),
+        caution=_AT_LIMIT if at_limit else _CROWDED if crowded else "",
     )
 
 
@@ -114,11 +121,11 @@ def _infer(design: Design, base: _Base, loading: FloatArray, check: Callable[[],
     influence, variance, freedom = _sandwich(design, basis, weights, residuals)
     variance *= 1 + SEARCH_COST * base.searched / span.spare_rows
     variance += (base.missed.low if whole else base.missed.high) * (gap @ gap)
-    weak = base.crowded or not complete
+    caution = base.caution or ("" if complete else _CROWDED)
     return Estimate(
         initial=np.nan,
-        status="weak" if weak else "ok",
-        reason=_CROWDED if weak else "",
+        status="weak" if caution else "ok",
+        reason=caution,
         estimate=float(weights @ (factor @ glm.coefficients + residuals)),
         std_error=float(np.sqrt(variance)),
         degrees_of_freedom=freedom,

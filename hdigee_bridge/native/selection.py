@@ -62,6 +62,8 @@ def choose_predictors(
     """Add columns by a lenient test, then drop by a strict one. `check` may interrupt.
 
     The strict test alone would stall at the start, while other signals still swell the residuals.
+    A column may pass under R̂ or under independence: missing predictors inflate R̂, and a large R̂
+    hides whatever differs mostly between subjects.
     """
     width, room = design.z.shape[1], Room.of(design)
     features = width - design.unpenalised
@@ -70,18 +72,23 @@ def choose_predictors(
         return columns, fit_glm(design, columns)
     columns = independent(design.z, list(range(design.unpenalised)))
     fixed = len(columns)
+    independence = sparse.csr_array(sparse.identity(len(design.y)))
     glm = fit_glm(design, columns)
     for count in range(1, min(room.predictors, features) + 1):
         check()
         bar = ndtri(ENTRY_RATE * count / features / 2) ** 2
         column = _best_predictor(design, columns, glm, whiten(glm), bar)
         if column is None:
+            column = _best_predictor(design, columns, glm, independence, bar)
+        if column is None:
             break
         columns = [*columns, column]
         glm = fit_glm(design, columns, glm.coefficients)
     while len(columns) > fixed:
         check()
-        statistics = _wald_statistics(glm, whiten(glm))
+        statistics = np.maximum(
+            _wald_statistics(glm, whiten(glm)), _wald_statistics(glm, independence)
+        )
         weakest = fixed + first_largest(-statistics[fixed:])
         if statistics[weakest] > 2 * np.log(features):
             break

@@ -57,11 +57,13 @@ def test_it_changes_the_error_and_nothing_else(split):
     assert np.linalg.norm(corrected.influence) == pytest.approx(corrected.std_error)
 
 
-def test_a_saturated_lasso_is_flagged_with_a_finite_error():
+@pytest.mark.parametrize("selected", [True, False])
+def test_a_saturated_lasso_is_flagged_with_a_finite_error(selected):
     table = make_table(features=200, subjects=20)
-    fit = hd.fit(table, **ROLES, lambda_=1e-3)
+    fit = hd.fit(table, **ROLES, lambda_=1e-3, corstr="independence")
     assert np.count_nonzero(fit.initial) > 0.9 * len(table)
+    term = next(name for name in fit.features if (fit.initial[name] != 0) == selected)
     with pytest.warns(hd.HdigeeWarning, match="far below the corrected"):
-        result = fit.infer(["x1"])
+        result = fit.infer([term])
     assert "corrected standard error" in result.table["reason"].item()
-    assert 5 * result.estimates[0].std_error < result.estimates[0].corrected_error < 1
+    assert 5 * result.estimates[0].std_error < result.estimates[0].corrected_error < np.inf

@@ -1,4 +1,5 @@
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from threading import Event
 
 import numpy as np
@@ -11,7 +12,10 @@ from support import ROLES, make_table
 
 import hdigee_bridge as hd
 from hdigee_bridge.native.backend import NativeBackend
+from hdigee_bridge.native.correlation import whitener
+from hdigee_bridge.native.firth import fit_glm
 from hdigee_bridge.native.missed import missed_effects
+from hdigee_bridge.native.selection import choose_predictors
 from hdigee_bridge.native.span import Span
 from hdigee_bridge.options import InferOptions
 
@@ -158,3 +162,35 @@ def test_missed_effects_follow_the_normal_likelihood(width):
     span = Span.of(factor, [0, 1])
     found = missed_effects(span, span.residual(outcome))
     assert (found.mean, found.deviation) == pytest.approx((mean, np.sqrt(square - mean**2)))
+
+
+def test_a_row_whose_variance_underflows_changes_nothing():
+    fit = hd.fit(make_table(family="binomial"), **ROLES, family="binomial", lambda_=0.1)
+    design = NativeBackend().solver(fit.panel, fit.options, fit.state).context.design
+    first = design.subject == 0
+    certain = replace(design, offset=800 * first * (2 * design.y - 1))
+    without = design.subset(np.arange(design.subjects) > 0)
+    np.testing.assert_allclose(
+        fit_glm(certain, [0, 2]).coefficients, fit_glm(without, [0, 2]).coefficients, atol=1e-6
+    )
+
+
+def test_an_outcome_that_rarely_changes_keeps_its_predictors():
+    rng = np.random.default_rng(0)
+    subject = np.arange(600) // 3
+    level = rng.normal(size=(200, 30))[subject]
+    x = level + 0.5 * rng.normal(size=level.shape)
+    y = level[:, :2].sum(axis=1) + rng.normal(size=200)[subject] > 0
+    fit = hd.fit_arrays(x, y, subject, family="binomial", lambda_=0.1)
+    design = NativeBackend().solver(fit.panel, fit.options, fit.state).context.design
+    inflated = whitener(design, np.array(0.99), fit.options)
+    columns, _ = choose_predictors(design, lambda glm: inflated, lambda: None)
+    assert {1, 2} <= set(columns)
+
+
+def test_a_correlation_at_its_limit_is_weak():
+    table = make_table(features=30)
+    table["y"] = table.groupby("id")["y"].transform("mean") + 1e-3 * table["x1"]
+    found = refit(table[table.groupby("id")["y"].transform("size") == 4], corstr="exchangeable")
+    assert set(found["status"]) == {"weak"}
+    assert "corstr='independence'" in found["reason"]["x1"]

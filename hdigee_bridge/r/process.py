@@ -38,7 +38,7 @@ class RProcess:
         arguments += [str(self._scratch), *_import_path()]
         self._console = (self._scratch / "console.log").open("w+b", buffering=0)
         self._child = subprocess.Popen(
-            [sys.executable, "-c", _BOOTSTRAP, *arguments],
+            [sys.executable, "-W", "ignore", "-c", _BOOTSTRAP, *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._console,

@@ -1,0 +1,266 @@
+"""`compare` names the stage at which a backend goes wrong, and tells a tie from a fault."""
+
+import io
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROLES, make_table
+
+import hdigee_bridge as hd
+from hdigee_bridge.backend import Estimate
+from hdigee_bridge.native.backend import NativeBackend
+from hdigee_bridge.parity.checks import STAGES, largest_gap
+from hdigee_bridge.parity.ties import choices_tie
+from hdigee_bridge.r.worker import WORKER
+
+TABLE = make_table(3)
+FLAGS = ["--outcome", "y", "--subject", "id", "--time", "day", "--adjust", "age"]
+
+
+@pytest.fixture
+def in_place_of_r(monkeypatch):
+    """Let the native backend stand for R, with its fit and its estimates altered."""
+
+    def install(alter_state=lambda state: {}, alter_estimate=lambda estimate: {}):
+        class Solver:
+            def __init__(self, solver):
+                self.solver = solver
+
+            def estimate(self, *arguments):
+                estimate = self.solver.estimate(*arguments)
+                return replace(estimate, **alter_estimate(estimate))
+
+        class Altered(NativeBackend):
+            def fit(self, *arguments):
+                state = super().fit(*arguments)
+                return replace(state, **alter_state(state))
+
+            def solver(self, *arguments):
+                return Solver(super().solver(*arguments))
+
+        monkeypatch.setattr("hdigee_bridge.r.backend.RBackend", Altered)
+
+    return install
+
+
+FAULTY_FITS = {
+    "columns": lambda s: {"kept": s.kept[:-1]},
+    "scaling": lambda s: {"deviations": s.deviations * 1.0001},
+    "folds": lambda s: {"direction_folds": np.roll(s.direction_folds, 1)},
+    "lambda": lambda s: {"lambda_": s.lambda_path[np.argmin(s.cv_loss) - 3]},
+    "lasso": lambda s: {"coefficients": s.coefficients * 1.001},
+    "correlation": lambda s: {"correlation": np.array(s.correlation + 1e-4)},
+    "training_lasso": lambda s: {"fold_coefficients": s.fold_coefficients[::-1]},
+    "training_correlation": lambda s: {"fold_correlations": s.fold_correlations + 1e-4},
+}
+FAULTY_ESTIMATES = {
+    "admissible": lambda e: {"admissible": e.admissible[1:]},
+    "criterion": lambda e: {"criterion": e.criterion * 1.001},
+    "lambda_prime": lambda e: {"lambda_prime": e.admissible[-5]},
+    "status": lambda e: {"status": "weak"},
+    "estimate": lambda e: {"estimate": e.estimate + 2e-4 * e.std_error},
+    "std_error": lambda e: {"std_error": e.std_error * 1.0002},
+    "corrected_error": lambda e: {"corrected_error": math.nan},
+    "degrees_of_freedom": lambda e: {"degrees_of_freedom": 39.0},
+    "influence": lambda e: {"influence": e.influence[::-1]},
+}
+
+
+def test_every_stage_of_a_backend_has_a_fault_here():
+    assert {*FAULTY_FITS, *FAULTY_ESTIMATES} == set(STAGES) - {"terms", "initial"}
+
+
+@pytest.mark.parametrize("stage", [*FAULTY_FITS, *FAULTY_ESTIMATES])
+def test_a_perturbed_stage_is_named(stage, in_place_of_r):
+    if stage in FAULTY_FITS:
+        in_place_of_r(alter_state=FAULTY_FITS[stage])
+    else:
+        in_place_of_r(alter_estimate=FAULTY_ESTIMATES[stage])
+    comparison = hd.compare(TABLE, ["x1"], **ROLES)
+    assert comparison.agree is False
+    assert comparison.first_difference == stage
+    assert repr(comparison).endswith(f"The first stage that differs is {stage}.")
+
+
+@pytest.mark.r
+def test_a_fault_in_rs_own_code_is_named():
+    swap = """function(name, saved, change) {
+      code <- environment(bridge_fit)
+      if (nzchar(saved)) code[[saved]] <- code[[name]]
+      code[[name]] <- eval(parse(text = change), code)
+      NULL
+    }"""
+    WORKER.call(swap, "ar1_correlation", "sound", "function(...) 0.99 * sound(...)")
+    try:
+        comparison = hd.compare(TABLE, ["x1"], **ROLES)
+    finally:
+        WORKER.call(swap, "ar1_correlation", "", "sound")
+    assert comparison.first_difference == "correlation"
+
+
+def neighbouring_lambda(state):
+    """As a backend would report a loss that is flat about its least value."""
+    return (
+        {"lambda_": state.lambda_path[np.argmin(state.cv_loss) + 1]} if state.cv_loss.size else {}
+    )
+
+
+def test_a_tie_in_lambda_is_no_fault_and_hides_none(in_place_of_r, monkeypatch):
+    sound = NativeBackend.fit
+
+    def flat_loss(self, *arguments):
+        state = sound(self, *arguments)
+        if state.cv_loss.size:
+            best = np.argmin(state.cv_loss)
+            state.cv_loss[best + 1] = state.cv_loss[best] * (1 + 1e-9)
+        return state
+
+    monkeypatch.setattr(NativeBackend, "fit", flat_loss)
+    in_place_of_r(neighbouring_lambda)
+    comparison = hd.compare(TABLE, ["x1"], **ROLES)
+    assert comparison.agree is True
+    assert comparison.table.query("verdict != 'agrees'")["stage"].tolist() == ["lambda"]
+    assert "Tie at lambda" in repr(comparison)
+
+    in_place_of_r(neighbouring_lambda, FAULTY_ESTIMATES["estimate"])
+    assert hd.compare(TABLE, ["x1"], **ROLES).first_difference == "estimate"
+
+
+@pytest.mark.parametrize(("shares", "verdict"), [((0.5, 0.5), "tie"), ((1.5, -0.5), "differs")])
+def test_columns_that_a_training_set_cannot_tell_apart(shares, verdict, in_place_of_r):
+    folds = TABLE["id"].str[1:].astype(int) % 5
+    # The same values in another order, so that both columns are z-scored alike.
+    twin = TABLE["x1"].mask(
+        folds == 0, TABLE["x1"][folds == 0][::-1].set_axis(folds[folds == 0].index)
+    )
+
+    def share_out(state):
+        coefficients = state.fold_coefficients.copy()
+        pair = [2, -1]
+        coefficients[0, pair] = coefficients[0, pair].sum() * np.array(shares)
+        return {"fold_coefficients": coefficients}
+
+    in_place_of_r(share_out)
+    comparison = hd.compare(TABLE.assign(twin=twin), ["x3"], direction_folds=folds, **ROLES)
+    assert comparison.table.set_index("stage").loc["training_lasso", "verdict"] == verdict
+    assert comparison.agree == (verdict == "tie")
+
+
+def chosen(lambda_prime, means):
+    """Five folds with a mean's standard error of 0.1, for the candidates 0.4, 0.2 and 0.1."""
+    spread = np.array([-1, -1, 0, 1, 1]) * 0.1 * math.sqrt(5)
+    return Estimate(
+        initial=0,
+        status="ok",
+        lambda_prime=lambda_prime,
+        admissible=np.array([0.8, 0.4, 0.2, 0.1]),
+        criterion=np.array(means)[:, None] + spread,
+    )
+
+
+@pytest.mark.parametrize(
+    ("rule", "means", "choices", "tie"),
+    [
+        ("min", [1, 1 + 1e-7, 2], (0.4, 0.2), True),
+        ("min", [1, 1.01, 2], (0.4, 0.2), False),
+        ("min", [1, 1 + 1e-7, 2], (0.4, 0.1), False),
+        ("3se", [1, 1.1, 1.3], (0.2, 0.1), True),
+        ("3se", [1, 1.1, 1.29], (0.2, 0.1), False),
+        ("3se", [1, 1.1, 1.31], (0.2, 0.1), False),
+        ("3se", [1, 1.1, 1.3], (0.4, 0.1), False),
+        ("3se", [1, 1 + 1e-7, 1.2], (0.4, 0.2), False),
+    ],
+)
+def test_a_choice_of_lambda_prime_ties_only_at_the_rules_edge(rule, means, choices, tie):
+    assert choices_tie(*(chosen(value, means) for value in choices), rule) is tie
+
+
+def test_after_a_tie_in_lambda_prime_the_estimates_are_compared_at_one_value(in_place_of_r):
+    def the_other(estimate):
+        if estimate.criterion.size == 0:
+            return {}
+        other = estimate.admissible[estimate.admissible != estimate.lambda_prime][0]
+        return {"lambda_prime": other, "estimate": estimate.estimate + estimate.std_error}
+
+    in_place_of_r(alter_estimate=the_other)
+    comparison = hd.compare(TABLE, ["x1"], lambda_prime=[0.1, 0.100002], rule="min", **ROLES)
+    assert comparison.agree
+    assert "whose estimates are 1 standard errors apart" in repr(comparison)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "gap"),
+    [
+        ([1, math.nan], [1, math.nan], 0),
+        ([1, math.inf], [1.5, math.inf], 0.5),
+        ([1, 2], [1, math.nan], math.inf),
+        ([math.inf], [-math.inf], math.inf),
+        ([1, 1], [1], math.inf),
+    ],
+)
+def test_a_missing_number_never_passes_for_agreement(ours, theirs, gap):
+    assert largest_gap(ours, theirs) == gap
+
+
+def test_with_no_terms_r_gets_a_few_features_and_the_summary_says_so(in_place_of_r):
+    in_place_of_r()
+    comparison = hd.compare(TABLE.assign(copy=TABLE["x3"]), **ROLES)
+    terms = comparison.result.table["term"].tolist()
+    assert len(terms) == 3
+    assert terms[0] == "x1"
+    assert "x3" not in terms
+    assert "Of 8 features, R was given 'x1'" in repr(comparison)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "qdif"}, "no R twin"),
+        ({"tolerance": 0.1}, "tolerance applies only with against"),
+        ({"backend": "r"}, "backend applies only with against"),
+        ({"rule": "max"}, "rule='max' is not known"),
+        ({"famly": "poisson"}, "famly"),
+        ({"terms": ["x11"]}, "Did you mean"),
+    ],
+)
+def test_bad_options_are_refused(options, message, in_place_of_r):
+    in_place_of_r()
+    with pytest.raises(hd.InputError, match=message):
+        hd.compare(TABLE, **ROLES, **options)
+
+
+@pytest.fixture
+def file(tmp_path):
+    TABLE.to_csv(tmp_path / "study.csv", index=False)
+    return tmp_path / "study.csv"
+
+
+@pytest.mark.r
+def test_the_command_prints_each_gap_beside_its_tolerance(command, file):
+    status, out, _ = command("compare", file, *FLAGS, "--terms", "x1", "--contrast", "x1=1,x2=-1")
+    assert status == 0
+    assert "on 2 targets" in out
+    _, gap, tolerance, *_ = next(x for x in out.splitlines() if x.startswith("estimate")).split()
+    assert float(gap) < float(tolerance) == 1e-4
+    assert out.endswith("They agree at every stage.\n")
+
+
+def test_the_command_exits_1_on_a_disagreement_and_keeps_stdout_for_the_table(
+    command, file, in_place_of_r
+):
+    in_place_of_r(alter_estimate=FAULTY_ESTIMATES["std_error"])
+    status, out, err = command("compare", file, *FLAGS, "--terms", "x1", "--out", "-")
+    assert status == 1
+    assert (
+        pd.read_csv(io.StringIO(out)).query("verdict == 'differs'")["stage"].item() == "std_error"
+    )
+    assert "The first stage that differs is std_error." in err
+
+
+def test_the_command_does_not_overwrite_its_input(command, file):
+    status, _, err = command("compare", file, *FLAGS, "--out", file)
+    assert status == 2
+    assert "would overwrite an input" in err

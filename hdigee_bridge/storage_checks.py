@@ -40,6 +40,8 @@ def check_fit(*, panel: Panel, options: FitOptions, overrides: Overrides, state:
     _check_folds(state, panel, options)
     _check_estimates(state, panel, options)
     _check_overrides(overrides, panel, options)
+    given = overrides.working_correlation is not None
+    require(state.correlation_given is given, "correlation_given does not match the overrides")
 
 
 def _check_columns(panel: Panel, options: FitOptions) -> None:

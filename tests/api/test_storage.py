@@ -186,6 +186,7 @@ def test_a_cut_or_a_flipped_bit_is_an_error_or_harmless(saved, data):
         (["panel", "outcome"], [1, 2], "damaged"),
         (["panel", "schema", "adjust"], {"age": None}, "adjust columns"),
         (["state", "lambda_"], float("nan"), "lambda_"),
+        (["state", "correlation_given"], True, "correlation_given"),
         (["state", "notes"], [1], "notes"),
         (["overrides", "initial"], "text", "initial"),
     ],

@@ -49,17 +49,17 @@ def run(settings: Settings) -> None:
 
 def _loadings(equation: Equation) -> list[FloatArray]:
     width = len(equation.value)
-    return [np.eye(1, width, width * third // 4)[0] for third in (1, 2, 3)]
+    return [np.eye(1, width, width * quarter // 4)[0] for quarter in (1, 2, 3)]
 
 
-def _homotopy(equation: Equation, loading: FloatArray, grid: FloatArray) -> list[float]:
+def _homotopy(equation: Equation, loading: FloatArray, grid: FloatArray) -> list[FloatArray]:
     path = DirectionPath(equation.sensitivity, loading, equation.support_cap(0.75))
-    norms = []
+    found = []
     for level in grid:
         if (direction := path.at(level)) is None:
             break
-        norms.append(np.abs(direction.weights).sum())
-    return norms
+        found.append(direction.weights)
+    return found
 
 
 def _compare(work: str, equation: Equation) -> None:
@@ -67,7 +67,8 @@ def _compare(work: str, equation: Equation) -> None:
     ours, highs, rglpk = [], [], []
     for loading in _loadings(equation):
         grid = GRID[: len(_homotopy(equation, loading, GRID))]
-        seconds, norms = timed(lambda xi=loading, g=grid: _homotopy(equation, xi, g), 5)
+        seconds, directions = timed(lambda xi=loading, g=grid: _homotopy(equation, xi, g), 5)
+        norms = np.abs(directions).sum(axis=1)
         ours.append(seconds)
         seconds, found = min(_highs(matrix, loading, grid, pricing) for pricing in (1, 2))
         require(np.allclose(found, norms, rtol=1e-5), "HiGHS's optimum")

@@ -22,17 +22,23 @@ _FLAGS: dict[str, Any] = {
 }
 
 
-def kernel(function: Kernel) -> Kernel:
+def kernel(*, allocates: bool) -> Callable[[Kernel], Kernel]:
     """Compile a function that Python calls, on first use.
 
+    One that makes no array is spared reference counts, which are much of a small pivot's cost.
     numba's cache sees changes to a kernel's own file only: after editing `vectors.py`, clear it.
     """
-    try:
-        return cast(Kernel, numba.njit(cache=True, nogil=True, **_FLAGS)(function))
-    except RuntimeError:
-        # Neither the package's folder nor the user's cache folder can be written.
-        _NOTICE.advice = "Set NUMBA_CACHE_DIR to a writable folder to keep them."
-        return cast(Kernel, numba.njit(nogil=True, **_FLAGS)(function))
+    flags = _FLAGS | {"nogil": True, "_nrt": allocates}
+
+    def decorate(function: Kernel) -> Kernel:
+        try:
+            return cast(Kernel, numba.njit(cache=True, **flags)(function))
+        except RuntimeError:
+            # Neither the package's folder nor the user's cache folder can be written.
+            _NOTICE.advice = "Set NUMBA_CACHE_DIR to a writable folder to keep them."
+            return cast(Kernel, numba.njit(**flags)(function))
+
+    return decorate
 
 
 def routine(function: Kernel) -> Kernel:

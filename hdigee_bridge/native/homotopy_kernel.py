@@ -11,12 +11,12 @@ solution, are in double precision.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import FloatArray, IntArray
+from .basis import Basis, Pricing
 from .compiling import kernel, routine
 from .sensitivity import Sensitivity
 from .vectors import combine_rows, dot, project_rows
@@ -26,50 +26,20 @@ TOLERANCE = 1e-9
 _FLAT = 1e-11
 
 
-class Basis(NamedTuple):
-    """The solver's state. Arrays by slot hold `size` entries; the others hold one a column."""
-
-    loading: FloatArray
-    support: IntArray
-    signs: FloatArray
-    values: FloatArray
-    """ω on the support."""
-    velocity: FloatArray
-    """M⁻¹σ: how `values` grow as λ′ falls."""
-    tight: IntArray
-    sides: FloatArray
-    duals: FloatArray
-    inverse: FloatArray
-    """M⁻¹, support slot by tight slot."""
-    residual: FloatArray
-    price: FloatArray
-    in_support: NDArray[np.bool_]
-    is_tight: NDArray[np.bool_]
-    rough: NDArray[np.float32]
-    """Room for a single-precision product."""
-
-
-class Pricing(NamedTuple):
-    """How pivots are nominated."""
-
-    careful: bool
-    """In double precision, from everything."""
-    constraints: IntArray
-    columns: IntArray
-    """These two are all that a factored matrix looks at, unless `careful`."""
-
-
 @routine
 def multiply(
-    matrix: Sensitivity, rows: IntArray, weights: FloatArray, count: int, out: FloatArray
+    matrix: Sensitivity,
+    rows: IntArray,
+    weights: FloatArray,
+    count: int,
+    inner: FloatArray,
+    out: FloatArray,
 ) -> None:
     """out = S[:, rows]·weights."""
     if matrix.factored:
-        inner = np.empty(matrix.exact.shape[1])
         combine_rows(matrix.exact, rows, weights, count, inner)
-        project_rows(matrix.exact, np.arange(len(out)), len(out), inner, out)
         for j in range(len(out)):
-            out[j] /= matrix.subjects
+            out[j] = dot(matrix.exact[j], inner, len(inner)) / matrix.subjects
     else:
         combine_rows(matrix.exact, rows, weights, count, out)
 
@@ -87,12 +57,13 @@ def _multiply_roughly(
     """`multiply` in single precision. A factored matrix gives zero but for `watched` entries."""
     if matrix.factored:
         combine_rows(matrix.rough, rows, weights, count, rough)
-        products = np.empty(len(watched))
-        project_rows(matrix.rough, watched, len(watched), rough, products)
-        for j in range(len(out)):
+        project_rows(matrix.rough, watched, len(watched), rough, out)
+        for j in range(len(watched), len(out)):
             out[j] = 0
-        for k in range(len(watched)):
-            out[watched[k]] = products[k] / matrix.subjects
+        # `watched` rises, so going backward spreads the products out without overwriting any.
+        for k in range(len(watched) - 1, -1, -1):
+            product, out[k] = out[k], 0
+            out[watched[k]] = product / matrix.subjects
     else:
         combine_rows(matrix.rough, rows, weights, count, rough)
         for j in range(len(out)):
@@ -195,21 +166,23 @@ def _times_inverse_transposed(basis: Basis, size: int, vector: FloatArray, out: 
             out[b] += weight * inverse[a, b]
 
 
-@kernel
+@kernel(allocates=False)
 def verify(matrix: Sensitivity, basis: Basis, size: int, level: float) -> bool:
     """Recompute the residual and price; check primal and dual feasibility, and the duality gap."""
-    multiply(matrix, basis.support, basis.values, size, basis.residual)
-    multiply(matrix, basis.tight, basis.duals, size, basis.price)
+    multiply(matrix, basis.support, basis.values, size, basis.inner, basis.residual)
+    multiply(matrix, basis.tight, basis.duals, size, basis.inner, basis.price)
     primal, dual = _absolute_sum(basis.values, size), _absolute_sum(basis.duals, size)
     allowance = TOLERANCE + 1e-15 * matrix.largest * max(primal, dual)
     sound = allowance < 1e-6
     for j in range(len(basis.loading)):
+        basis.solution[0, j], basis.solution[1, j] = 0, basis.residual[j]
         basis.residual[j] = basis.loading[j] - basis.residual[j]
         sound &= abs(basis.residual[j]) <= level + allowance
         sound &= abs(basis.price[j]) <= 1 + allowance
     bound = -level * dual
-    for b in range(size):
-        bound += basis.loading[basis.tight[b]] * basis.duals[b]
+    for k in range(size):
+        basis.solution[0, basis.support[k]] = basis.values[k]
+        bound += basis.loading[basis.tight[k]] * basis.duals[k]
     return sound and abs(primal - bound) <= allowance * (primal + dual)
 
 
@@ -232,7 +205,7 @@ def _lower_level(
     for a in range(size):
         entries[a] = -basis.velocity[a]
     if pricing.careful:
-        multiply(matrix, basis.support, entries, size, drift)
+        multiply(matrix, basis.support, entries, size, basis.inner, drift)
     else:
         _multiply_roughly(
             matrix, basis.support, entries, size, pricing.constraints, basis.rough, drift
@@ -292,7 +265,7 @@ def _move_duals(
     whose dual reached zero. Both are −1 if nothing stops the ray.
     """
     if pricing.careful:
-        multiply(matrix, basis.tight, ray, count, drift)
+        multiply(matrix, basis.tight, ray, count, basis.inner, drift)
     else:
         _multiply_roughly(matrix, basis.tight, ray, count, pricing.columns, basis.rough, drift)
     flat = _FLAT * _absolute_sum(ray, count)
@@ -383,7 +356,7 @@ def _exchange(
     return size
 
 
-@kernel
+@kernel(allocates=False)
 def advance(
     matrix: Sensitivity,
     basis: Basis,
@@ -395,8 +368,8 @@ def advance(
 ) -> tuple[int, int, float, int]:
     """Pivot from λ′ = `level` down to `target`. Return a status, the size, λ′ and the pivots."""
     room = len(basis.support)
-    drift = np.empty(len(basis.loading))
-    entries, across, ray, down = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
+    drift, scratch = basis.drift, basis.scratch
+    entries, across, ray, down = scratch[0], scratch[1], scratch[2], scratch[3]
     for pivots in range(most_pivots):
         level, row, freed = _lower_level(
             matrix, basis, size, level, target, pricing, drift, entries
@@ -433,7 +406,7 @@ def _proves_infeasible(
     matrix: Sensitivity, basis: Basis, count: int, ray: FloatArray, target: float, image: FloatArray
 ) -> bool:
     """Farkas: if S·ray = 0 and ξ'ray > λ′‖ray‖₁, no ω meets the constraints."""
-    multiply(matrix, basis.tight, ray, count, image)
+    multiply(matrix, basis.tight, ray, count, basis.inner, image)
     length, reach = _absolute_sum(ray, count), 0.0
     for b in range(count):
         reach += basis.loading[basis.tight[b]] * ray[b]

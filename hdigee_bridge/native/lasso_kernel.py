@@ -274,7 +274,7 @@ def _inactive(work: Workspace, low: float, high: float, out: IntArray) -> int:
     return count
 
 
-@kernel
+@kernel(allocates=True)
 def solve(
     work: Workspace, size: int, penalty: float, screen: float, tolerance: float, patience: int
 ) -> tuple[int, int, int]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from . import homotopy_kernel as homotopy
+from .basis import Basis, Pricing
 from .sensitivity import Sensitivity
 
 _FEWEST_PIVOTS = 8
@@ -23,7 +24,7 @@ class Screen:
         self._batch = 32
 
     def advance(
-        self, matrix: Sensitivity, basis: homotopy.Basis, size: int, level: float, target: float
+        self, matrix: Sensitivity, basis: Basis, size: int, level: float, target: float
     ) -> tuple[int, int, float, int]:
         """As `homotopy.advance`, from a basis whose residual and price are up to date."""
         count = min(size + 100 + int(matrix.width * _WATCHED_SHARE), matrix.width)
@@ -31,7 +32,7 @@ class Screen:
         state = [array[: size or 1] if array is basis.inverse else array for array in basis]
         saved = [array.copy() for array in state]
         while self._batch >= _FEWEST_PIVOTS:
-            pricing = homotopy.Pricing(False, constraints, columns)
+            pricing = Pricing(False, constraints, columns)
             outcome = homotopy.advance(matrix, basis, size, level, target, self._batch, pricing)
             if _stands(matrix, basis, outcome):
                 self._batch = min(self._batch + 4, _MOST_PIVOTS)
@@ -43,13 +44,11 @@ class Screen:
                 array[:] = values
         self._batch = 2 * _FEWEST_PIVOTS
         everything = np.arange(matrix.width)
-        pricing = homotopy.Pricing(False, everything, everything)
+        pricing = Pricing(False, everything, everything)
         return homotopy.advance(matrix, basis, size, level, target, self._batch, pricing)
 
 
-def _stands(
-    matrix: Sensitivity, basis: homotopy.Basis, outcome: tuple[int, int, float, int]
-) -> bool:
+def _stands(matrix: Sensitivity, basis: Basis, outcome: tuple[int, int, float, int]) -> bool:
     status, size, level, _ = outcome
     if status in (homotopy.PAUSED, homotopy.TOO_DENSE):
         return homotopy.verify(matrix, basis, size, level)

@@ -25,7 +25,7 @@ as_table <- function(data, what) {
 
 plain_column <- function(column, name) {
   if (NCOL(column) > 1) {
-    input_error("Column '", name, "' holds a matrix. Give each of its columns a name of its own.")
+    return(structure(rep("<matrix>", NROW(column)), nested = TRUE))
   }
   if (is.data.frame(column)) column <- column[[1]]
   if (inherits(column, "POSIXlt")) column <- as.POSIXct(column)
@@ -40,6 +40,16 @@ plain_column <- function(column, name) {
     return(vapply(column, function(cell) toString(unlist(cell)), ""))
   }
   if (is.factor(column) || is_dated(column)) column else as.vector(unclass(column))
+}
+
+# A column that holds a matrix does no harm unless it is used.
+check_not_nested <- function(table, used) {
+  for (name in used[vapply(table[used], function(column) isTRUE(attr(column, "nested")), NA)]) {
+    input_error(
+      "Column '", name, "' holds a matrix. Give each of its columns a name of its own, ",
+      "or leave it out with exclude."
+    )
+  }
 }
 
 is_dated <- function(column) {

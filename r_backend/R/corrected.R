@@ -52,5 +52,8 @@ centred_among <- function(values, subjects) {
 corrected_influence <- function(solver, loading, omega) {
   correction <- solver$correction
   unmet <- loading - drop(solver$full$sensitivity %*% omega)
-  drop(correction$scores %*% omega + correction$lasso %*% unmet[correction$active])
+  held <- drop(correction$scores %*% omega)
+  whole <- held + drop(correction$lasso %*% unmet[correction$active])
+  # Near saturation the lasso's term can cancel the other, but only while its support stays put.
+  if (sum(held^2) > sum(whole^2)) held else whole
 }

@@ -25,6 +25,10 @@ estimate_correlation <- function(design, coefficients) {
   list(value = value, clipped = any(clipped), shrunk = shrunk)
 }
 
+fixed_correlation <- function(value) {
+  list(value = value, clipped = FALSE, shrunk = FALSE)
+}
+
 check_pair_count <- function(panel) {
   sizes <- tabulate(panel$subject)
   if (sum(choose(sizes, 2)) > 2e7) {

@@ -17,7 +17,7 @@ pearson_residuals <- function(family, y, eta) {
   switch(family,
     gaussian = y - eta,
     binomial = (2 * y - 1) * exp((1 - 2 * y) * eta / 2),
-    poisson = (y - exp(eta)) / exp(eta / 2)
+    poisson = ifelse(y > 0, y * exp(-eta / 2), 0) - exp(eta / 2)
   )
 }
 

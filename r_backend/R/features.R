@@ -35,7 +35,8 @@ why_no_feature <- function(column, name, rows) {
   # What R and pandas call the row numbers once they have been read back.
   if (grepl("^(X|X\\.[0-9]+|X1|V1|index|level_0|row_nr|rowid|rownames?|row\\.names)$", name)) {
     numbers <- label_numbers(as_labels(column[rows]))
-    if (!anyDuplicated(numbers) && all(numbers %in% 0:(2 * length(column)))) {
+    counting <- !anyDuplicated(numbers) && isTRUE(all(numbers %% 1 == 0 & numbers >= 0))
+    if (counting && (max(numbers) <= 2 * length(column) || !is.unsorted(numbers))) {
       return("row numbers")
     }
   }
@@ -113,11 +114,12 @@ screen_copies <- function(features, roles, outcome, subjects, times) {
     ids <- as.numeric(subjects$ids)[subjects$index]
     features <- leave_out(features, copy_of(ids), "a copy of the subject id")
   }
-  clocks <- if (!is.null(times)) copies(times$values)
-  if (length(clocks) > 0) {
+  alike <- list(`row numbers` = copies(features$rows))
+  if (!is.null(times)) alike$time <- copies(times$values)
+  for (what in names(Filter(length, alike))) {
     note(
-      "Kept ", listing(clocks), " among the features, though it is a copy of the time. ",
-      "To leave it out, use exclude."
+      "Kept ", listing(alike[[what]]), " among the features, though it is a copy of the ", what,
+      ". To leave it out, use exclude."
     )
   }
   features

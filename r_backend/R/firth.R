@@ -1,7 +1,7 @@
 # The GLM on a few columns: least squares for gaussian, and otherwise with Firth's penalty,
 # which keeps the estimate finite under separation.
 
-# Returns the `coefficients` of `columns`, and the `residuals` d, with Z'd = 0.
+# Returns the `coefficients` of `columns`, and the `residuals` d / sqrt(v), where Z'd = 0.
 fit_glm <- function(design, columns, start) {
   z <- design$z[, columns, drop = FALSE]
   if (design$family == "gaussian") {
@@ -12,7 +12,7 @@ fit_glm <- function(design, columns, start) {
   point <- firth_point(design, z, start)
   for (iteration in 1:1000) {
     if (!is.finite(point$objective)) break
-    score <- drop(crossprod(z, point$residuals))
+    score <- drop(crossprod(z, point$deviations * point$residuals))
     root <- qr.R(qr(sqrt(point$weights) * z, tol = 0))
     step <- backsolve(root, backsolve(root, score, transpose = TRUE))
     if (sum(step * score) < 1e-14) {
@@ -28,16 +28,20 @@ firth_point <- function(design, z, coefficients) {
   eta <- drop(z %*% coefficients) + design$offset
   mu <- family_mean(design$family, eta)
   variance <- family_variance(design$family, eta)
-  decomposition <- qr(sqrt(variance) * z, tol = 0)
-  hat <- rowSums(qr.Q(decomposition)^2)
+  root <- if (all(is.finite(variance))) qr.R(qr(sqrt(variance) * z, tol = 0))
+  if (is.null(root) || any(diag(root) == 0)) {
+    return(list(objective = -Inf))
+  }
+  # The hat matrix's diagonal over v, which stays finite where v underflows.
+  reach <- colSums(backsolve(root, t(z), transpose = TRUE)^2)
   binomial <- design$family == "binomial"
   terms <- if (binomial) stats::plogis((2 * y - 1) * eta, log.p = TRUE) else y * eta - mu
+  pull <- sqrt(variance) * reach * if (binomial) 0.5 - mu else 0.5
   list(
-    coefficients = coefficients,
-    residuals = y - mu + hat * if (binomial) 0.5 - mu else 0.5,
-    weights = variance * (1 + binomial * hat),
-    objective = sum(terms) + sum(log(abs(diag(decomposition$qr)))),
-    rounding = 1e-12 * (1 + sum(abs(terms)))
+    coefficients = coefficients, deviations = sqrt(variance),
+    residuals = pearson_residuals(design$family, y, eta) + pull,
+    weights = variance * (1 + binomial * variance * reach),
+    objective = sum(terms) + sum(log(abs(diag(root)))), rounding = 1e-12 * (1 + sum(abs(terms)))
   )
 }
 

@@ -72,8 +72,8 @@ lasso_path <- function(problem) {
     return(list(lambda = 0, coefficients = matrix(null)))
   }
   path <- run_glmnet(problem, thresh = 1e-12)
-  # glmnet finds its first value only as closely as `thresh` lets it.
-  path$lambda[1] <- top
+  # glmnet finds its first value only as closely as `thresh` lets it, and the rest from that one.
+  path$lambda <- top * path$lambda / path$lambda[1]
   path
 }
 

@@ -52,7 +52,7 @@ match_names <- function(names, available, what) {
 
 suggestion <- function(name, available) {
   distance <- utils::adist(fold_case(name), fold_case(available))
-  if (min(distance) <= max(2, nchar(name) / 2)) {
+  if (min(distance) <= min(max(2, nchar(name) / 2), nchar(name) - 1)) {
     return(paste0("Did you mean '", available[which.min(distance)], "'?"))
   }
   paste0("The names are ", listing(available, most = 8), ".")

@@ -46,7 +46,7 @@ read_new_columns <- function(table, panel, names) {
       labels <- known_levels(as_labels(table[[source]]), levels, source)
       values[, indicator_names(name, levels)] <- indicators(name, labels, levels)
     } else {
-      days <- if (name %in% panel$roles$adjust) read_days(table, source, rows)
+      days <- if (identical(name, panel$roles$time)) read_days(table, source, rows)
       values[, name] <- if (is.null(days)) read_numbers(table, source, rows) else days
     }
   }

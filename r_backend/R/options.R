@@ -1,7 +1,10 @@
 # The options of a fit and of an inference call, with their checks.
 
 shown <- function(value) {
-  if (is.atomic(value) && length(value) == 1) deparse(value) else paste("a", class(value)[1])
+  if (length(value) <= 3 && (is.null(value) || is.atomic(value))) {
+    return(deparse1(as.vector(value)))
+  }
+  sprintf("an object of class %s and length %d", class(value)[1], length(value))
 }
 
 check_choice <- function(name, value, choices) {

@@ -24,6 +24,7 @@ find_roles <- function(table, parts, adjust, features, exclude, fold_columns) {
   named <- !is.null(features)
   others <- setdiff(names(table), c(unlist(parts), several(fold_columns, "fold column")))
   wanted <- setdiff(if (named) lists$features else others, c(lists$adjust, excluded))
+  check_not_nested(table, c(unlist(parts), lists$adjust, wanted))
   list(
     outcome = parts$outcome, subject = parts$subject, time = parts$time, offset = parts$offset,
     adjust = lists$adjust, features = intersect(names(table), wanted), features_named = named
@@ -38,7 +39,7 @@ build_panel <- function(table, roles, options, event, time_order, gaps) {
   rows <- features$rows
   subjects <- read_subjects(table, roles$subject, rows)
   outcome <- read_outcome(table, roles$outcome, rows, options$family, event)
-  adjustment <- read_adjustment(table, roles$adjust, rows)
+  adjustment <- read_adjustment(table, roles, rows)
   times <- if (!is.null(roles$time)) read_times(table, roles$time, rows, time_order)
   features <- screen_copies(features, roles, outcome$values, subjects, times)
   columns <- model_columns(adjustment, features)
@@ -114,60 +115,6 @@ read_subjects <- function(table, name, rows) {
     )
   }
   list(ids = ids, index = match(labels, ids))
-}
-
-# Numbers and dates stay as they are, and labels become indicators against their first level.
-read_adjustment <- function(table, names, rows) {
-  found <- list(columns = matrix(0, length(rows), 0), levels = list(), left_out = character())
-  for (name in names) {
-    values <- adjust_numbers(table, name, rows)
-    levels <- if (is.null(values)) label_levels(table[[name]][rows])
-    if (if (is.null(values)) length(levels) == 1 else is_constant(values)) {
-      found$left_out[name] <- "constant"
-      note("Left out the adjust column '", name, "', which is constant.")
-      next
-    }
-    if (ncol(found$columns) + max(length(levels), 2) >= length(rows)) {
-      input_error(
-        "With '", name, "', adjust makes as many columns as there are rows, which leaves nothing ",
-        "to estimate. Adjust for fewer columns or levels."
-      )
-    }
-    found$levels[[name]] <- levels
-    found$columns <- cbind(found$columns, if (is.null(values)) {
-      indicators(name, as_labels(table[[name]][rows]), levels)
-    } else {
-      matrix(values, dimnames = list(NULL, name))
-    })
-  }
-  found
-}
-
-# An adjust column's numbers, or NULL if it holds categories.
-adjust_numbers <- function(table, name, rows) {
-  if (is_number_column(table[[name]])) {
-    return(read_numbers(table, name, rows))
-  }
-  if (is.factor(table[[name]])) {
-    return(NULL)
-  }
-  spelled <- !is.na(label_numbers(as_labels(table[[name]][rows])))
-  if (all(spelled)) {
-    note("The adjust column '", name, "' is text, so its values were taken as categories.")
-  } else if (mean(spelled) > 0.5) {
-    read_numbers(table, name, rows, " If its values are categories, make it a factor.")
-  }
-  read_days(table, name, rows)
-}
-
-indicator_names <- function(name, levels) {
-  paste0(name, "[", levels[-1], "]")
-}
-
-indicators <- function(name, labels, levels) {
-  values <- outer(labels, levels[-1], "==") + 0
-  colnames(values) <- indicator_names(name, levels)
-  values
 }
 
 model_columns <- function(adjustment, features) {

@@ -15,7 +15,7 @@ refit <- function(solver, loading) {
   core <- length(model$columns)
   model <- with_confounders(model, replace(0 * loading, own, loading[own]))
   check_not_hidden(model, loading)
-  crowded <- base$crowded || model$crowded
+  doubt <- refit_doubt(base, model)
 
   model <- fit_model(base$design, model$columns, base$coefficients, function(...) base$correlation)
   shares <- ifelse(seq_along(model$columns) > core, confounder_share, 1)
@@ -24,12 +24,21 @@ refit <- function(solver, loading) {
   missed <- if (all(loaded_columns(loading) %in% own)) base$missed$low else base$missed$high
   spread <- refit_spread(model, a, base$searched, missed * sum(unmet^2))
   new_estimate(
-    status = if (crowded) "weak" else "ok",
-    reason = if (crowded) "the refit reached its limit on columns, so some bias can remain" else "",
+    status = if (nzchar(doubt)) "weak" else "ok", reason = doubt,
     estimate = sum(a * (model$w %*% model$coefficients + model$r)),
     std_error = sqrt(sum(spread$influence^2)), influence = among_all(solver, spread$influence),
     degrees_of_freedom = spread$df, lambda_prime = max(abs(unmet))
   )
+}
+
+refit_doubt <- function(base, model) {
+  if (base$correlation$clipped || base$correlation$shrunk) {
+    "the refit's working correlation is at its limit; compare with corstr = 'independence'"
+  } else if (base$crowded || model$crowded) {
+    "the refit reached its limit on columns, so some bias can remain"
+  } else {
+    ""
+  }
 }
 
 loaded_columns <- function(loading) {

@@ -1,18 +1,28 @@
 # The refit's models, and the choice of the outcome's predictors. A model has the `columns` M of z,
 # the whitened design `w` and residuals `r`, and their parts `w_rest` and `r_rest` outside W_M.
 
-# `correlate` gives the working correlation at the fitted coefficients.
+# `correlate` gives the working correlation at the fitted coefficients, as estimate_correlation().
 fit_model <- function(design, columns, start, correlate) {
   glm <- fit_glm(design, columns, start[columns])
   coefficients <- replace(numeric(ncol(design$z)), columns, glm$coefficients)
-  correlation <- correlate(coefficients)
-  whiten <- whitener(design, correlation)
-  rows <- whitened_rows(design, whiten, coefficients)
   model <- list(
-    design = design, coefficients = coefficients, correlation = correlation, w = rows$columns,
-    r = as.vector(whiten %*% (glm$residuals / sqrt(rows$variance)))
+    design = design, columns = columns, coefficients = coefficients, residuals = glm$residuals
   )
-  with_columns(model, columns)
+  with_correlation(model, correlate(coefficients))
+}
+
+with_correlation <- function(model, correlation) {
+  whiten <- whitener(model$design, correlation$value)
+  model$correlation <- correlation
+  model$w <- whitened_rows(model$design, whiten, model$coefficients)$columns
+  model$r <- as.vector(whiten %*% model$residuals)
+  with_columns(model, model$columns)
+}
+
+# Missing predictors inflate the correlation, and a large one hides whatever differs mostly between
+# subjects. So the selection consults independence too.
+under_independence <- function(model) {
+  with_correlation(model, fixed_correlation(0))
 }
 
 # The same W and r, projected on other columns.
@@ -74,9 +84,9 @@ new_base_model <- function(design, state) {
   chooser <- design_subjects(design, state$first_half | !split)
   model <- choose_predictors(chooser, function(coefficients) {
     if (isTRUE(state$correlation_given)) {
-      return(state$correlation)
+      return(fixed_correlation(state$correlation))
     }
-    estimate_correlation(chooser, coefficients)$value
+    estimate_correlation(chooser, coefficients)
   })
   features <- features_among(design, model$columns)
   crowded <- length(features) >= size_limits(chooser)$base && length(model$free) > 0
@@ -104,18 +114,26 @@ choose_predictors <- function(design, correlate) {
   }
   model <- fit_on(thin(design, seq_len(unpenalised)), intercept_start(design))
   for (place in seq_len(size_limits(design)$base)) {
-    statistics <- entry_statistics(model)
-    if (!any(statistics > stats::qnorm(0.1 * place / (2 * count))^2)) break
-    model <- fit_on(c(model$columns, model$free[first_largest(statistics)]), model$coefficients)
+    threshold <- stats::qnorm(0.1 * place / (2 * count))^2
+    column <- entering_column(model, threshold)
+    if (is.null(column)) column <- entering_column(under_independence(model), threshold)
+    if (is.null(column)) break
+    model <- fit_on(c(model$columns, column), model$coefficients)
   }
   repeat {
     features <- features_among(design, model$columns)
-    statistics <- exit_statistics(model)[match(features, model$columns)]
+    statistics <- pmax(exit_statistics(model), exit_statistics(under_independence(model)))
+    statistics <- statistics[match(features, model$columns)]
     if (all(statistics > 2 * log(count))) break
     weakest <- features[first_largest(-statistics)]
     model <- fit_on(setdiff(model$columns, weakest), model$coefficients)
   }
   model
+}
+
+entering_column <- function(model, threshold) {
+  statistics <- entry_statistics(model)
+  if (any(statistics > threshold)) model$free[first_largest(statistics)]
 }
 
 # The score statistic of each free column, over the larger of two variances.
@@ -135,29 +153,4 @@ exit_statistics <- function(model) {
   estimates <- model$coefficients[model$columns] + drop(crossprod(a, model$r))
   by_model <- dispersion(model$design, sum(model$r_rest^2), model$df)
   estimates^2 / pmax(by_model * colSums(a^2), sandwich(model$design, a * model$r_rest))
-}
-
-# A low and a high value for the variance of the effects that the model leaves out, from their
-# restricted likelihood under a flat prior on the share of the residual variance that they explain.
-missed_variance <- function(model) {
-  total <- sum(model$r_rest^2)
-  if (length(model$free) == 0 || total == 0) {
-    return(list(low = 0, high = 0))
-  }
-  rest <- model$w_rest[, model$free, drop = FALSE]
-  parts <- svd(rest, nv = 0)
-  values <- parts$d^2
-  along <- values * drop(crossprod(parts$u, model$r_rest))^2
-  strongest <- max(drop(crossprod(rest, model$r_rest))^2 * model$df / (colSums(rest^2) * total), 1)
-  odds <- ncol(rest) * strongest / model$df
-  share <- (1:200 - 0.5) / 200 * odds / (1 + odds)
-  ratio <- share / (1 - share) * model$df / sum(values)
-  inflation <- 1 + outer(values, ratio)
-  unexplained <- total - ratio * colSums(along / inflation)
-  variance <- ratio * unexplained / model$df
-  log_weights <- -(model$df * log(unexplained) + colSums(log(inflation))) / 2
-  weights <- proportions(exp(log_weights - max(log_weights)))
-  centre <- sum(weights * variance)
-  spread <- sqrt(sum(weights * (variance - centre)^2))
-  list(low = max(centre - spread, 0), high = centre + 2 * spread)
 }

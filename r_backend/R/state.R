@@ -53,7 +53,7 @@ choose_correlation <- function(design, coefficients, overrides) {
   if (is.null(overrides$working_correlation)) {
     return(estimate_correlation(design, coefficients))
   }
-  list(value = overrides$working_correlation, clipped = FALSE, shrunk = FALSE)
+  fixed_correlation(overrides$working_correlation)
 }
 
 # Each direction fold's coefficients and correlation, stacked on a first axis.

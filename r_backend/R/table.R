@@ -78,7 +78,7 @@ flag_trouble <- function(table, corrected_ratio) {
   )
   report(
     "Weak", which(table$status == "weak"),
-    "Much of the lasso's bias can remain in such an estimate."
+    "The reason column says why."
   )
   report(
     "Standard error far below the corrected one", understated,

@@ -6,7 +6,7 @@ new_target <- function(loading, offset = 0, reason = NULL, in_model = TRUE) {
 }
 
 coefficient_targets <- function(fit, terms, per) {
-  if (is.list(terms) || is.numeric(terms)) {
+  if (!is.null(terms) && !is.character(terms) && !is.factor(terms)) {
     input_error("terms must be names. For weighted sums of terms, use hdigee_contrast().")
   }
   panel <- fit$panel

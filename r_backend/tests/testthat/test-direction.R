@@ -64,10 +64,10 @@ test_that("the window, the cap and the grid shape the search", {
 
 test_that("HDEE divides the step, and not the standard error, by the direction's slope", {
   fit <- fit_table(make_table())
-  plain <- hdigee_infer(fit, "x1", lambda_prime = 0.2)
-  hdee <- hdigee_infer(fit, "x1", lambda_prime = 0.2, method = "hdee")
-  # The target's own constraint is tight, so the slope is 1 - 0.2.
-  expect_equal(hdee$estimate - hdee$initial, (plain$estimate - plain$initial) / 0.8)
+  plain <- hdigee_infer(fit, "x1", lambda_prime = 0.05)
+  hdee <- hdigee_infer(fit, "x1", lambda_prime = 0.05, method = "hdee")
+  # The target's own constraint is tight, so the slope is 1 - 0.05.
+  expect_equal(hdee$estimate - hdee$initial, (plain$estimate - plain$initial) / 0.95)
   expect_equal(hdee$std_error, plain$std_error)
   expect_refusal(hdigee_infer(fit, "Intercept", method = "hdee"), "single coefficients")
   expect_refusal(hdigee_contrast(fit, list(a = c(x1 = 1, x2 = 1)), method = "hdee"), "single")

@@ -50,8 +50,16 @@ test_that("collinear columns get no interval, unless the contrast is estimable",
   expect_equal(answers$status, c("failed", "failed", "ok", "ok"))
 })
 
+test_that("a rounded total is found far from its parts, among more columns than rows", {
+  wide <- make_table(features = 150)
+  wide$total <- round(wide$x1 + wide$x70, 3)
+  reason <- function(term) weighted_target(fit_table(wide, lambda_ = 0.5), term, 1, "unit")$reason
+  expect_equal(reason("total"), "the columns 'x1', 'x70', 'total' are collinear")
+  expect_null(reason("x2"))
+})
+
 test_that("a column that differs from another in one subject alone fails", {
-  twin <- fit_table(changed(table, twin = table$x1 + 0.01 * (table$id == "S001")))
+  twin <- fit_table(changed(table, twin = table$x1 + (table$id == "S001")))
   expect_match(noting(hdigee_infer(twin, "twin"), "Failed")$reason, "under 0.5")
 })
 

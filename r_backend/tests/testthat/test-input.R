@@ -99,6 +99,9 @@ test_that("columns that cannot be features are left out, with the reason", {
     expect_same_fit(noting(fit_table(cbind(table, extras[[reason]])), reason), fit)
   }
   expect_refusal(fit_table(changed(table, a = "b"), features = c("x1", "a")), "'a' holds text")
+  nested <- changed(table, a = cbind(table$x1, table$x2)^2)
+  expect_refusal(fit_table(nested), "'a' holds a matrix")
+  expect_same_fit(fit_table(nested, exclude = "a"), fit)
   expect_refusal(fit_table(table[c("id", "day", "y", "age")]), "No feature is left")
 })
 
@@ -128,16 +131,24 @@ test_that("names are matched kindly, and each column has one part", {
 })
 
 test_that("text adjust columns become indicators, and collinear ones are refused", {
-  site <- c("b", "B", "a")[visit %% 3 + 1]
+  site <- c("b", "C", "a")[visit %% 3 + 1]
   coded <- changed(table, a = site == "a", b = site == "b")
   by_text <- fit_table(changed(table, site = site), adjust = "site")
   expect_same_fit(by_text, fit_table(coded, adjust = c("a", "b"), features = by_text$features))
   expect_equal(hdigee_infer(by_text, "site")$term, c("site[a]", "site[b]"))
-  expect_refusal(hdigee_infer(by_text, "site[B]"), "compared with")
-  table$site <- factor(site, c("z", "b", "a", "B"))
+  expect_refusal(hdigee_infer(by_text, "site[C]"), "compared with")
+  table$site <- factor(site, c("z", "b", "a", "C"))
   by_factor <- fit_table(table, adjust = "site")
-  expect_equal(names(by_factor$initial)[2:3], c("site[a]", "site[B]"))
+  expect_equal(names(by_factor$initial)[2:3], c("site[a]", "site[C]"))
   expect_refusal(fit_table(changed(coded, site = site), adjust = c("site", "b")), "collinear: 'b'")
+  noting(fit_table(changed(table, site = replace(site, 1, "A")), adjust = "site"), "only in case")
+  noting(fit_table(changed(table, site = replace(site, 1, "d")), adjust = "site"), "one row of 'd'")
+})
+
+test_that("dates in adjust are days if they are the time, and otherwise batches", {
+  dated <- changed(table, day = as.Date("2024-02-25") + table$day)
+  expect_same_fit(fit_table(dated, adjust = "day"), fit_table(table, adjust = "day"))
+  expect_equal(names(fit_table(dated, adjust = "day", time = NULL)$initial)[2], "day[2024-02-27]")
 })
 
 test_that("few subjects get a warning, and under five an error", {

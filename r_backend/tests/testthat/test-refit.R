@@ -26,6 +26,19 @@ test_that("with no penalty, the corrected standard error is that sandwich, centr
   }
 })
 
+test_that("a saturated lasso does not cancel the corrected standard error", {
+  table <- make_table(subjects = 30, features = 60)
+  fit <- fit_table(table[!duplicated(table$id), ], lambda_ = 1e-4)
+  expect_equal(sum(fit$initial != 0), 30)
+  term <- names(which(fit$initial == 0))[1]
+  error <- function(variance) {
+    result <- suppressWarnings(hdigee_infer(fit, term, variance = variance, lambda_prime = 0.4))
+    result$std_error
+  }
+  # Every leverage is capped at 0.9, and centring takes a little off the factor of ten.
+  expect_equal(error("corrected") / error("plain"), 10, tolerance = 0.1)
+})
+
 test_that("a plain standard error far below the corrected one is flagged", {
   fit <- fit_table(make_table(features = 3), corstr = "independence", lambda_ = 0)
   result <- noting(noting(hdigee_infer(fit, "x1", lambda_prime = 0.6), "Weak"), "far below")
@@ -56,6 +69,13 @@ test_that("among many columns the refit finds the signals, whatever the lasso di
   expect_equal(refitted(fit_table(table, lambda_ = 9, seed = 2)), refitted(fit))
   expect_refusal(hdigee_infer(fit, method = "refit", lambda_prime = 0.1), "no lambda_prime")
   expect_refusal(hdigee_infer(fit, method = "refit", variance = "corrected"), "belongs to")
+})
+
+test_that("the refit is weak where its own correlation is clipped", {
+  table <- make_table(features = 3)
+  table$y <- 100 * sin(as.numeric(substring(table$id, 2))) + table$y
+  fit <- suppressWarnings(fit_table(table, corstr = "unstructured"))
+  expect_match(noting(hdigee_infer(fit, "x1", method = "refit"), "Weak")$reason, "at its limit")
 })
 
 test_that("the refit holds a given correlation fixed, and fails a target of one subject", {

@@ -197,4 +197,6 @@ def _tally(result: Result) -> str:
     for status in ("weak", "failed"):
         if amount := int((table["status"] == status).sum()):
             parts.append(f"{amount:,} {status}")
+    if narrow := sum(map(understated, result.estimates)):
+        parts.append(f"{narrow:,} too narrow")
     return "; ".join(parts)

@@ -145,7 +145,7 @@ def _estimator(result: Result) -> str:
             "Each target was estimated by the package's refit method, which is not the published "
             "HDIGEE: an estimating equation on a small set of columns, namely those that predicted "
             "the outcome, the target's own, and those that confounded it (double selection)"
-            f"{firth}. Standard errors came from a leverage-corrected sandwich estimator, with an "
+            f"{firth}. Standard errors came from the Bell–McCaffrey sandwich estimator, with an "
             "allowance for effects that the selection missed."
         )
     if options.method == "qdif":

@@ -12,11 +12,12 @@ import pandas as pd
 
 from ..data.names import counted
 from ..data.writing import atomic_output, check_writable
+from ..table import understated
 from .facts import TOP_ROWS, Facts, summarise_result
 from .markup import render
 from .methods import CITATION, methods_paragraph
 from .pictures import diagnostic_pictures, finding_pictures
-from .scales import FINDING, by_evidence, interval_name, scale_name, uses_fit_correlation
+from .scales import FINDING, by_evidence, scale_name, uses_fit_correlation
 
 if TYPE_CHECKING:
     from ..model import Fit
@@ -64,15 +65,18 @@ def write_report(
 def _headline(result: Result, found: int) -> str:
     total = int((result.table["status"] != "failed").sum())
     subjects = counted(len(result.fit.panel.subject_ids), "subject")
+    narrow = np.array([understated(estimate) for estimate in result.estimates])
     if result.kind == "score":
-        return (
-            f"{counted(total, 'score')} with a {interval_name(result)}, from a fit on {subjects}."
+        text = f"{counted(total, 'score')} with intervals, from a fit on {subjects}."
+    else:
+        narrow &= (result.table["q_value"] < FINDING).to_numpy()
+        text = (
+            f"Of {counted(total, 'target')} estimated from {subjects}, {found or 'none'} "
+            f"{'has' if found <= 1 else 'have'} a q-value under {FINDING}."
         )
-    verb = "has" if found == 1 else "have"
-    return (
-        f"Of {counted(total, 'target')} estimated from {subjects}, {found or 'none'} {verb} "
-        f"a q-value under {FINDING}."
-    )
+    if narrow.any():
+        text += f" The interval is too narrow for {narrow.sum():,} of these: see the warnings."
+    return text
 
 
 def _table_caption(result: Result) -> str:

@@ -1,4 +1,5 @@
 import base64
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -66,6 +67,14 @@ def test_a_page_with_nothing_to_draw_still_says_why(tmp_path):
     page = Page(result, tmp_path)
     assert result.table["reason"][0] in page.texts
     assert list(page.pictures) == ["Forest plot"]
+
+
+def test_the_headline_counts_the_findings_that_are_too_narrow(result, tmp_path):
+    narrow = tuple(replace(each, corrected_error=2 * each.std_error) for each in result.estimates)
+    found = (result.table["q_value"] < 0.05).sum()
+    assert 1 < found < len(narrow)
+    text = " ".join(Page(replace(result, estimates=narrow), tmp_path).texts)
+    assert f"{found} have a q-value under 0.05. The interval is too narrow for {found} of" in text
 
 
 def test_an_unwritable_page_is_refused(result, tmp_path):

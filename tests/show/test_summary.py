@@ -72,6 +72,7 @@ def test_a_row_that_needs_care_says_so(result):
     narrow = replace(result.estimates[0], corrected_error=2 * result.estimates[0].std_error)
     text = repr(replace(result, estimates=(narrow, *result.estimates[1:])))
     assert line(text, "x1").endswith("too narrow")
+    assert line(text, "Targets").endswith("; 1 too narrow")
     assert not line(text, "x3").endswith("too narrow")
 
 

@@ -66,9 +66,9 @@ def scores(
     if family == "binomial":
         reference_line(ax, y=0.5 if response else 0)
     unit = RESPONSES[family].lower() if response else scale_name(result)
-    method = METHOD_NAMES[result.options.method]
-    what = f"Lasso score ({unit})" if naive else f"{method} score ({unit}), {interval_name(result)}"
-    ax.set(ylabel=what, xlabel="Samples, in order of score")
+    method = "Lasso" if naive else METHOD_NAMES[result.options.method]
+    bars = "" if naive else f", with {interval_name(result)}s"
+    ax.set(ylabel=f"{method} score ({unit})", xlabel=f"Samples in order of score{bars}")
     return ax
 
 

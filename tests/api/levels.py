@@ -59,6 +59,6 @@ def levels(seeds, families, methods, sensitivity=True):
 
 
 if __name__ == "__main__":
-    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 250
     seeds = range(1001, 1001 + replications)
     print(levels(seeds, ["gaussian", "binomial"], ["hdigee", "refit"]).round(3).to_string())

@@ -26,9 +26,9 @@
 #'   \item{estimate, std_error}{The de-biased estimate and its standard error.}
 #'   \item{statistic, p_value, q_value}{The test. The q-values are over the targets of the call.}
 #'   \item{conf_low, conf_high}{The interval.}
-#'   \item{lambda_prime}{The \eqn{\lambda'} that was used.}
-#'   \item{status, reason}{`"ok"`; `"weak"`, if \eqn{\lambda'} is above 0.3, so that much of the
-#'     lasso's bias can remain; or `"failed"`, with no numbers. A failed target stops no other.}
+#'   \item{lambda_prime}{The \eqn{\lambda'} that was used, or that the refit reached.}
+#'   \item{status, reason}{`"ok"`; `"weak"`, where bias can remain, as when \eqn{\lambda'} is above
+#'     0.3; or `"failed"`, with no numbers. A failed target stops no other.}
 #' @seealso [hdigee_methods] for `summary()`, `coef()`, `confint()` and `tidy()`.
 #' @examples
 #' set.seed(1)

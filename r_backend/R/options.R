@@ -85,6 +85,7 @@ family_name <- function(family) {
 #'
 #' @param method `"hdigee"`, the published method; `"refit"`, whose intervals come closer to
 #'   their nominal coverage; or `"hdee"`, the paper's comparator, for single coefficients only.
+#'   The refit has no \eqn{\lambda'} to choose, so the next four options do not apply to it.
 #' @param rule How cross-validation chooses \eqn{\lambda'}: `"3se"` takes the smallest candidate
 #'   within three standard errors of the least criterion, and `"min"` takes the minimiser.
 #' @param lambda_prime One \eqn{\lambda'}, which skips cross-validation, or a grid, in \eqn{[0, 1)}.

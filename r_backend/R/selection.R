@@ -31,7 +31,7 @@ with_columns <- function(model, columns) {
   decomposition <- qr(model$w[, columns, drop = FALSE], tol = 0)
   model$basis <- qr.Q(decomposition)
   model$triangle <- qr.R(decomposition)
-  model$w_rest <- qr.resid(decomposition, model$w)
+  model$w_rest <- model$w - model$basis %*% crossprod(model$basis, model$w)
   model$r_rest <- qr.resid(decomposition, model$r)
   model$free <- which(colSums(model$w_rest^2) > 1e-8 * colSums(model$w^2))
   model$df <- nrow(model$w) - length(columns)

@@ -29,9 +29,9 @@ A data frame, of class \code{hdigee_result}, with a row for each target.
 \item{estimate, std_error}{The de-biased estimate and its standard error.}
 \item{statistic, p_value, q_value}{The test. The q-values are over the targets of the call.}
 \item{conf_low, conf_high}{The interval.}
-\item{lambda_prime}{The \eqn{\lambda'} that was used.}
-\item{status, reason}{\code{"ok"}; \code{"weak"}, if \eqn{\lambda'} is above 0.3, so that much of the
-lasso's bias can remain; or \code{"failed"}, with no numbers. A failed target stops no other.}
+\item{lambda_prime}{The \eqn{\lambda'} that was used, or that the refit reached.}
+\item{status, reason}{\code{"ok"}; \code{"weak"}, where bias can remain, as when \eqn{\lambda'} is above
+0.3; or \code{"failed"}, with no numbers. A failed target stops no other.}
 }
 \description{
 \code{hdigee_infer()} takes single coefficients, and \code{hdigee_contrast()} weighted sums of them.

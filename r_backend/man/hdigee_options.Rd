@@ -5,7 +5,8 @@
 \title{Options of an inference call}
 \arguments{
 \item{method}{\code{"hdigee"}, the published method; \code{"refit"}, whose intervals come closer to
-their nominal coverage; or \code{"hdee"}, the paper's comparator, for single coefficients only.}
+their nominal coverage; or \code{"hdee"}, the paper's comparator, for single coefficients only.
+The refit has no \eqn{\lambda'} to choose, so the next four options do not apply to it.}
 
 \item{rule}{How cross-validation chooses \eqn{\lambda'}: \code{"3se"} takes the smallest candidate
 within three standard errors of the least criterion, and \code{"min"} takes the minimiser.}

@@ -29,8 +29,11 @@ class Ended:
 
 
 @pytest.fixture
-def hdigee(capfd, tmp_path, monkeypatch):
-    """Run the command in this process, in an empty folder."""
+def hdigee(capfd, tmp_path, monkeypatch, result):
+    """Run the command in this process, in an empty folder.
+
+    Making `result` first compiles the kernels, whose notice would else join standard error.
+    """
     monkeypatch.chdir(tmp_path)
 
     def run(*words):

@@ -124,7 +124,7 @@ def _counts(names: Sequence[str], estimates: Sequence[Estimate]) -> list[str]:
         (
             "Weak",
             [name for name, estimate in pairs if estimate.status == "weak"],
-            "Much of the lasso's bias can remain in such an estimate.",
+            "Such an estimate needs care, and the `reason` column says why.",
         ),
         (
             "Standard error far below the corrected one",

@@ -11,6 +11,7 @@ from ..results import Result
 from ..scan import WorkOptions, scan
 from ..targets import Target
 from .checks import Check
+from .directions import Directions
 from .fit_stages import compare_fits
 from .target_stages import compare_estimates
 
@@ -35,9 +36,15 @@ def compare_backends(result: Result, theirs: Fit, work: WorkOptions) -> list[Che
         return scan(theirs, [target], options, WorkOptions(progress=False))[0]
 
     estimates = scan(theirs, result.targets, result.options, work)
-    for target, *pair in zip(result.targets, result.estimates, estimates, strict=True):
-        rule = result.options.rule
-        checks += compare_estimates(target.name, pair[0], pair[1], rule, partial(repeat, target))
+    for target, native, other in zip(result.targets, result.estimates, estimates, strict=True):
+        checks += compare_estimates(
+            target.name,
+            native,
+            other,
+            result.options.rule,
+            partial(repeat, target),
+            Directions(result, target),
+        )
     return checks
 
 

@@ -7,9 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import FloatArray
 from ..backend import Estimate
 from ..options import Rule
 from .checks import Check, judge, largest_gap, relative_gap
+from .directions import Directions
 from .ties import choices_tie
 
 
@@ -19,20 +21,27 @@ def compare_estimates(
     theirs: Estimate,
     rule: Rule,
     repeat: Callable[[float], Estimate],
+    directions: Directions,
 ) -> list[Check]:
     """Check each stage of a target. After a tie in λ′, `repeat` gives their estimate at ours."""
     admissible, criterion = _admissible(ours, theirs), _criterion(ours, theirs)
+    if admissible.verdict == "agrees" and criterion.verdict == "differs":
+        criterion = _excuse_criterion(criterion, ours, theirs, directions)
     values = ours.lambda_prime, theirs.lambda_prime
     choice = judge("lambda_prime", largest_gap(*values), values=values)
-    verdicts = admissible.verdict, criterion.verdict, choice.verdict
-    if verdicts == ("agrees", "agrees", "differs") and choices_tie(ours, theirs, rule):
+    sound = "differs" not in (admissible.verdict, criterion.verdict)
+    if sound and choice.verdict == "differs" and choices_tie(ours, theirs, rule):
         apart = largest_gap(ours.estimate, theirs.estimate, ours.std_error)
         choice = choice.as_tie(
             f"the rule cannot separate the two, whose estimates are {apart:.2g} standard errors "
             "apart"
         )
         theirs = repeat(ours.lambda_prime)
-    checks = [admissible, criterion, choice, _status(ours, theirs), *_numbers(ours, theirs)]
+    checks = [admissible, criterion, choice, _status(ours, theirs)]
+    numbers = _numbers(ours, theirs)
+    if not _any_differs(checks) and _any_differs(numbers):
+        numbers = _excuse_numbers(numbers, ours, theirs, directions)
+    checks += numbers
     return [replace(check, term=term) for check in checks]
 
 
@@ -47,9 +56,49 @@ def _criterion(ours: Estimate, theirs: Estimate) -> Check:
     a, b = ours.criterion, theirs.criterion
     if a.size == b.size == 0:
         return judge("criterion", 0.0)
+    return judge("criterion", largest_gap(a, b, _criterion_scale(a)))
+
+
+def _criterion_scale(criterion: FloatArray) -> FloatArray:
     # A single fold's value can be all but zero, so a candidate's largest sets its scale.
-    scale = np.where(np.isfinite(a), a, 0.0).max(axis=1, keepdims=True, initial=0.0)
-    return judge("criterion", largest_gap(a, b, scale))
+    return np.where(np.isfinite(criterion), criterion, 0.0).max(axis=1, keepdims=True, initial=0.0)
+
+
+def _excuse_criterion(
+    check: Check, ours: Estimate, theirs: Estimate, directions: Directions
+) -> Check:
+    """A tie if the criteria part only where a training set leaves the direction open."""
+    a, b = ours.criterion, theirs.criterion
+    if a.shape != b.shape:
+        return check
+    candidates, scale = ours.admissible[-len(a) :], _criterion_scale(a)
+    for row, fold in np.ndindex(*a.shape):
+        apart = largest_gap(a[row, fold], b[row, fold], scale[row, 0]) > check.tolerance
+        if apart and not directions.are_many(float(candidates[row]), fold):
+            return check
+    return check.as_tie("wherever the criteria part, the direction has many solutions")
+
+
+def _excuse_numbers(
+    checks: list[Check], ours: Estimate, theirs: Estimate, directions: Directions
+) -> list[Check]:
+    """A tie if their numbers are those of another solution of the same programme."""
+    if ours.status == "failed" or not directions.are_many(ours.lambda_prime):
+        return checks
+    why = "the direction has many solutions"
+    if directions.could_give(ours, theirs):
+        return [
+            check.as_tie(f"{why}, and theirs is one")
+            if check.verdict == "differs" and np.isfinite(check.gap)
+            else check
+            for check in checks
+        ]
+    hint = f"{why}, which may be the cause"
+    return [replace(c, detail=hint) if c.verdict == "differs" else c for c in checks]
+
+
+def _any_differs(checks: list[Check]) -> bool:
+    return any(check.verdict == "differs" for check in checks)
 
 
 def _status(ours: Estimate, theirs: Estimate) -> Check:

@@ -44,12 +44,15 @@ def lassos_tie(
 
 
 def choices_tie(ours: Estimate, theirs: Estimate, rule: Rule) -> bool:
-    """Whether the rule could pick either λ′ from a criterion known only to its tolerance."""
-    if ours.criterion.size == 0:
+    """Whether each side's λ′ follows from its own criterion, known only to its tolerance."""
+    return all(_follows_rule(estimate, rule) for estimate in (ours, theirs))
+
+
+def _follows_rule(estimate: Estimate, rule: Rule) -> bool:
+    if estimate.criterion.size == 0:
         return False
-    candidates = ours.admissible[-len(ours.criterion) :]
-    allowed = candidates[_defensible(ours.criterion, rule)]
-    return all(np.isclose(allowed, e.lambda_prime, rtol=1e-9, atol=0).any() for e in (ours, theirs))
+    candidates = estimate.admissible[-len(estimate.criterion) :]
+    return estimate.lambda_prime in candidates[_defensible(estimate.criterion, rule)]
 
 
 def _defensible(criterion: FloatArray, rule: Rule) -> list[int]:

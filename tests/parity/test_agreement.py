@@ -6,6 +6,7 @@ from parity.cases import CASES, CORSTRS, FAMILIES, fingerprint, stored
 from support import ROLES, make_table
 
 import hdigee_bridge as hd
+from hdigee_bridge.parity.directions import Directions
 from hdigee_bridge.parity.fit_stages import compare_fits
 from hdigee_bridge.parity.target_stages import compare_estimates
 
@@ -17,7 +18,8 @@ def assert_same(result, state, estimates):
     fit = result.fit
     checks = compare_fits(fit.panel, fit.options, fit.state, state, no_tie)
     for target, ours, theirs in zip(result.targets, result.estimates, estimates, strict=True):
-        checks += compare_estimates(target.name, ours, theirs, result.options.rule, no_tie)
+        rule, directions = result.options.rule, Directions(result, target)
+        checks += compare_estimates(target.name, ours, theirs, rule, no_tie, directions)
     assert [check for check in checks if check.verdict != "agrees"] == []
     assert fit.state.correlation_given == state.correlation_given
     initial = [estimate.initial for estimate in estimates]

@@ -3,6 +3,7 @@
 import io
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import hdigee_bridge as hd
 from hdigee_bridge.backend import Estimate
 from hdigee_bridge.native.backend import NativeBackend
 from hdigee_bridge.parity.checks import STAGES, largest_gap
+from hdigee_bridge.parity.directions import Directions, Solutions
 from hdigee_bridge.parity.ties import choices_tie
 from hdigee_bridge.r.worker import WORKER
 
@@ -147,6 +149,68 @@ def test_columns_that_a_training_set_cannot_tell_apart(shares, verdict, in_place
     comparison = hd.compare(TABLE.assign(twin=twin), ["x3"], direction_folds=folds, **ROLES)
     assert comparison.table.set_index("stage").loc["training_lasso", "verdict"] == verdict
     assert comparison.agree == (verdict == "tie")
+
+
+def twins():
+    """Two indicators that are the same but for two rows of subject 0.
+
+    Without that subject they are one column, so a direction may split its weight between them.
+    """
+    table = make_table(8, subjects=25, features=2)
+    number = table["id"].str[1:].astype(int)
+    table["a"] = (table["x1"] > table["x1"].median()) & (number > 0)
+    table["b"] = table["a"]
+    first, second = table.index[number == 0][:2]
+    table.loc[first, "a"] = table.loc[second, "b"] = True
+    return table, number % 5
+
+
+@pytest.mark.parametrize(("fold", "verdict"), [(0, "tie"), (1, "differs")])
+def test_a_criterion_may_differ_only_where_the_direction_is_open(fold, verdict, in_place_of_r):
+    def nudge(estimate):
+        criterion = estimate.criterion.copy()
+        criterion[-1, fold] += 0.01 * criterion[-1].max()
+        return {"criterion": criterion}
+
+    in_place_of_r(alter_estimate=nudge)
+    table, folds = twins()
+    comparison = hd.compare(table, ["x1"], direction_folds=folds, **ROLES)
+    assert comparison.table.set_index("stage").loc["criterion", "verdict"] == verdict
+
+
+def test_another_solution_of_the_programme_is_a_tie_and_a_near_miss_is_not():
+    # S is all ones, so any two non-negative weights that sum to 0.9 are optimal.
+    equation = SimpleNamespace(factor=np.ones((1, 2)), subjects=1)
+    solutions = Solutions(equation, np.ones(2), 0.1)
+    assert solutions.are_many()
+    assert solutions.reach(np.eye(2), np.array([0.2, 0.7]), 1e-6)
+    assert not solutions.reach(np.eye(2), np.array([0.2, 0.71]), 1e-6)
+    assert not solutions.reach(np.eye(2), np.array([-0.1, 1.0]), 1e-6)
+    equation.factor = np.eye(2)
+    assert not Solutions(equation, np.ones(2), 0.1).are_many()
+
+
+def compare_where_the_direction_is_open():
+    table = make_table(54, subjects=10, features=30, visits=3)
+    features = table.filter(like="x")
+    table[features.columns] = (features > features.quantile(0.8)).astype(int)
+    options = {"corstr": "independence", "split": True, "lambda_": 0.15, "lambda_prime": 0.35}
+    comparison = hd.compare(table, ["x1"], **ROLES, **options)
+    assert Directions(comparison.result, comparison.result.targets[0]).are_many(0.35)
+    return comparison
+
+
+@pytest.mark.r
+def test_glpk_may_take_another_solution_than_the_homotopy():
+    comparison = compare_where_the_direction_is_open()
+    assert comparison.agree
+    assert "the direction has many solutions, and theirs is one" in repr(comparison)
+
+
+@pytest.mark.parametrize("stage", ["estimate", "std_error", "influence"])
+def test_an_open_direction_does_not_excuse_a_fault(stage, in_place_of_r):
+    in_place_of_r(alter_estimate=FAULTY_ESTIMATES[stage])
+    assert compare_where_the_direction_is_open().first_difference == stage
 
 
 def chosen(lambda_prime, means):

@@ -16,6 +16,7 @@ from .columns import choose_columns
 from .context import Context
 from .correlation import estimate_correlation
 from .design import Design, Scale, build_design
+from .family import pearson_residuals, variance
 from .folds import draw_folds
 from .lasso import LassoProblem
 from .lasso_search import Curve, cross_validate
@@ -48,6 +49,7 @@ class NativeBackend:
             coefficients = problem.solve(penalty)
         else:
             coefficients = scale.working_coefficients(_kept_part(overrides.initial, panel, kept))
+        _require_finite(whole, coefficients)
         correlation, notes = _correlation(design, coefficients, options, overrides)
 
         fold_coefficients, fold_correlations = [], []
@@ -101,6 +103,19 @@ def _checked_problem(design: Design, where: str) -> LassoProblem:
                 "Merge its rare levels, or leave it out."
             )
     return problem
+
+
+def _require_finite(design: Design, coefficients: FloatArray) -> None:
+    with np.errstate(all="ignore"):
+        predictor = design.predictor(coefficients)
+        variances = variance(design.family, predictor)
+        residuals = pearson_residuals(design.family, design.y, predictor)
+        sizes = np.array([residuals @ residuals, variances @ variances])
+    if not (np.isfinite(sizes).all() and sizes[1] > 0):
+        raise InputError(
+            "The coefficients give fitted means that overflow. "
+            "Check that initial and the offset are on the scale of the linear predictor."
+        )
 
 
 def _kept_part(initial: FloatArray, panel: Panel, kept: IntArray) -> FloatArray:

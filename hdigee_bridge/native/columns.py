@@ -73,21 +73,22 @@ def too_correlated(unit: FloatArray, cutoff: float) -> BoolArray:
 
 def _remove_at_once(unit: FloatArray, cutoff: float) -> BoolArray:
     """Each pair above the cutoff loses the member with the larger mean correlation."""
-    means = np.zeros(len(unit))
+    means, largest = np.zeros(len(unit)), np.zeros(len(unit))
     for start, block in _correlation_blocks(unit):
-        means[start : start + len(block)] += block.sum(axis=1)
-        means[start:] += block.sum(axis=0)
-    means /= len(unit)
+        for part, axis in ((slice(start, start + len(block)), 1), (slice(start, None), 0)):
+            means[part] += block.sum(axis=axis) / len(unit)
+            largest[part] = np.maximum(largest[part], block.max(axis=axis))
+    suspects = np.flatnonzero(largest > cutoff)
     removed = np.zeros(len(unit), dtype=bool)
-    for start, block in _correlation_blocks(unit):
-        earlier, later = (index + start for index in np.nonzero(block > cutoff))
+    for start, block in _correlation_blocks(unit[suspects]):
+        earlier, later = (suspects[index + start] for index in np.nonzero(block > cutoff))
         removed[np.where(means[later] > means[earlier] + _TIE_GAP, later, earlier)] = True
     return removed
 
 
 def _correlation_blocks(unit: FloatArray) -> Iterator[tuple[int, FloatArray]]:
     """Strips of the absolute correlations above the diagonal. The whole is never held."""
-    height = max(1, _BLOCK_ENTRIES // len(unit))
+    height = max(1, _BLOCK_ENTRIES // max(len(unit), 1))
     for start in range(0, len(unit), height):
         block = unit[start : start + height] @ unit[start:].T
         np.minimum(np.abs(block, out=block), 1, out=block)

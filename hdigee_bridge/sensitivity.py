@@ -95,7 +95,8 @@ def _difference_p_value(first: Estimate, second: Estimate) -> float:
     if error <= _SAME * first.std_error:
         return math.nan
     df = min(first.degrees_of_freedom, second.degrees_of_freedom)
-    return float(p_values((second.estimate - first.estimate) / error, np.array(df), "two-sided"))
+    statistic = np.array((second.estimate - first.estimate) / error)
+    return float(p_values(statistic, np.array(df), "two-sided"))
 
 
 def _p_values(estimates: Sequence[Estimate], options: InferOptions) -> FloatArray:

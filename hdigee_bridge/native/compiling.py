@@ -28,7 +28,7 @@ def kernel(*, allocates: bool) -> Callable[[Kernel], Kernel]:
     One that makes no array is spared reference counts, which are much of a small pivot's cost.
     numba's cache sees changes to a kernel's own file only: after editing `vectors.py`, clear it.
     """
-    flags = _FLAGS | {"nogil": True, "_nrt": allocates}
+    flags: dict[str, Any] = _FLAGS | {"nogil": True, "_nrt": allocates}
 
     def decorate(function: Kernel) -> Kernel:
         try:
@@ -43,7 +43,7 @@ def kernel(*, allocates: bool) -> Callable[[Kernel], Kernel]:
 
 def routine(function: Kernel) -> Kernel:
     """Compile a function into the kernels that call it."""
-    return cast(Kernel, register_jitable(**_FLAGS)(function))
+    return register_jitable(**_FLAGS)(function)
 
 
 class _Notice(event.Listener):

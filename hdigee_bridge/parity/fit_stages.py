@@ -113,7 +113,7 @@ class _Lasso:
         if fold is not None and not self._options.split:
             rows = state.direction_folds[panel.subject] != fold
             where += f", without fold {fold}"
-        z = (panel.columns[np.ix_(rows, state.kept)] - state.means) / state.deviations
+        z = (panel.columns[rows][:, state.kept] - state.means) / state.deviations
         if lassos_tie(z, ours, theirs, panel.adjust_count, check.tolerance * self._scale):
             return check.as_tie(
                 f"both have the same fitted values and penalty; they differ {where}"

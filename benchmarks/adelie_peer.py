@@ -22,8 +22,11 @@ def search(tol: float) -> float:
     for fold in range(folds.max() + 1):
         held_out = folds == fold
         model = getattr(adelie.glm, family)(y, weights=~held_out / np.sum(~held_out))
+        # The paths end where glmnet's do.
+        floor = 0.01 * path[0] if np.sum(~held_out) < x.shape[1] else 0
+        ends = {"lmda_path": path[path >= 0.999 * floor], "adev_tol": 0.999}
         state = adelie.grpnet(
-            x, model, penalty=problem["factors"], lmda_path=path, tol=tol, progress_bar=False
+            x, model, penalty=problem["factors"], tol=tol, progress_bar=False, **ends
         )
         eta = state.betas @ x[held_out].T + state.intercepts[:, None]
         eta = eta[np.minimum(np.arange(len(path)), len(eta) - 1)]

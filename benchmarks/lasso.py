@@ -21,8 +21,8 @@ _CV_GLMNET = """function(x, y, family, folds, factors, thresh) {
                     standardize = FALSE, thresh = thresh, maxit = 1e8)$lambda.min
 }"""
 _TIMED_IN_R = f"""function(...) {{
-  runs <- replicate(5, c(system.time(best <- ({_CV_GLMNET})(...))[["elapsed"]]))
-  min(runs)
+  search <- function() ({_CV_GLMNET})(...)
+  min(replicate(5, system.time(search())[["elapsed"]]))
 }}"""
 
 
@@ -61,5 +61,5 @@ def _compare(work: str, fit: hd.Fit, settings: Settings) -> None:
             given = dict(zip(names, arguments, strict=True))
             np.savez(file, **given, top=fit.state.lambda_path[0], best=best)
             command = [settings.adelie, Path(__file__).with_name("adelie_peer.py"), file]
-            answer = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+            answer = json.loads(subprocess.check_output(command))
         versus(work, f"adelie, tol {answer['tol']:.0e}", seconds, answer["seconds"])

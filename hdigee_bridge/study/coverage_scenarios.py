@@ -174,6 +174,11 @@ def _covid_scores(data: Path | None) -> Cell:
     return setting.cell("scores-covid", Setting.scores)
 
 
+def _subject_folds(data: Path | None) -> Cell:
+    cell = COEFFICIENTS["constant-gaussian"].cell("constant-subject-folds", Setting.coefficients)
+    return replace(cell, fit={**cell.fit, "lasso_folds": "subject"})
+
+
 def _refit_alone(build: Factory, data: Path | None) -> Cell:
     """The same setting with no search for the lasso's λ, which the refit does not use."""
     cell = build(data)
@@ -183,6 +188,7 @@ def _refit_alone(build: Factory, data: Path | None) -> Cell:
 
 _OWN = {
     **_factories(COEFFICIENTS, Setting.coefficients),
+    "constant-subject-folds": _subject_folds,
     **_factories(SCANS, Setting.scan),
     **_factories(RISK_SCORES, Setting.scores),
     "scores-covid": _covid_scores,

@@ -38,3 +38,10 @@ def test_compiling_is_announced_once_and_cached_outside_an_unwritable_package(tm
     )
     assert (first.stdout, second.stdout) == ("42\n", "42\n")
     assert "Compiling" in first.stderr and second.stderr == ""
+
+
+def test_a_folder_called_coverage_in_the_working_directory_does_no_harm(tmp_path):
+    (tmp_path / "coverage").mkdir()
+    command = [sys.executable, "-c", "import hdigee_bridge.native.backend"]
+    finished = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (finished.returncode, finished.stderr) == (0, "")

@@ -45,8 +45,8 @@ def fit_glm(whole: Design, columns: list[int], start: FloatArray | None = None) 
     design = replace(whole, z=whole.z[:, columns])
     if design.family == "gaussian":
         coefficients = np.linalg.lstsq(design.z, design.y - design.offset, rcond=None)[0]
-        residuals = design.y - design.predictor(coefficients)
-        return Glm(design, coefficients, np.ones(len(residuals)), residuals)
+        fitted = design.predictor(coefficients)
+        return Glm(design, coefficients, np.ones(len(fitted)), design.y - fitted)
     start = _first_guess(design) if start is None else start
     point = _Point(design, np.concatenate([start, np.zeros(len(columns) - len(start))]))
     for _ in range(_MOST_STEPS):

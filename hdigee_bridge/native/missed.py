@@ -42,7 +42,7 @@ def missed_effects(span: Span, residuals: FloatArray) -> MissedEffects:
         return MissedEffects()
     remainders = span.remainders(left_out)
     strongest = np.max((residuals @ remainders) ** 2 / span.outside[left_out]) * spare / total
-    odds = left_out.size * max(strongest, 1.0) / spare
+    odds = left_out.size * max(float(strongest), 1.0) / spare
     shares = odds / (1 + odds) * (np.arange(_POINTS) + 0.5) / _POINTS
     eigenvalues, squares = _spectrum(remainders, residuals)
     ratios = shares / (1 - shares) * spare / eigenvalues.sum()

@@ -102,10 +102,9 @@ def _hermite_series(mean: FloatArray, family: Family) -> FloatArray:
     mean = np.clip(mean, 1e-12, 1 - 1e-12 if family == "binomial" else None)
     if family == "binomial":
         row, steps = np.arange(mean.size), -special.ndtri(mean)
-        variance = mean * (1 - mean)
     else:
         row, steps = _poisson_steps(mean)
-        variance = mean
+    variance = mean * (1 - mean) if family == "binomial" else mean
     # A step at t adds φ(t)·h(t)/√m to term m, where h is the polynomial of degree m − 1.
     series = np.empty((mean.size, TERMS))
     before, current = np.zeros_like(steps), np.exp(-(steps**2) / 2) / np.sqrt(2 * np.pi)

@@ -19,10 +19,11 @@ from numba import njit
 from scipy import sparse
 
 from hdigee_bridge.arrays import FloatArray
+from hdigee_bridge.native import basis, inverse
 from hdigee_bridge.native.direction import DirectionPath
 from hdigee_bridge.native.equation import Equation
 from hdigee_bridge.native.hdigee import GRID
-from hdigee_bridge.native.vectors import combine_rows
+from hdigee_bridge.native.vectors import times_leading
 from hdigee_bridge.r.worker import WORKER
 
 # The R backend's own set-up, whose triplets are built before the clock starts.
@@ -42,7 +43,7 @@ def run(settings: Settings) -> None:
     versus_heading()
     for name, equation in equations.items():
         _compare(f"direction path, {name}", equation)
-    heading("pivot loop", "pivots", "moves", "a bare loop over the same matrix", "main memory")
+    heading("pivot loop", "pivots", "moves", "a bare loop over the inverse", "main memory")
     for name, equation in equations.items():
         _bandwidth(name, equation)
 
@@ -107,26 +108,28 @@ def _highs(
 
 
 def _bandwidth(name: str, equation: Equation) -> None:
-    """A pivot reads two sets of rows of S, and passes about three times over the inverse."""
-    loading, rough = _loadings(equation)[0], equation.sensitivity.rough
+    """A pivot reads both watched panels and, on average, the inverse once. A block of updates
+    reads and writes the inverse. The checks between batches are left out of the traffic."""
+    loading = _loadings(equation)[0]
     last = GRID[len(_homotopy(equation, loading, GRID)) - 1]
     path = DirectionPath(equation.sensitivity, loading, len(loading))
+    watched = basis.watch_sizes(len(loading))
     traffic = 0.0
     for level in np.geomspace(GRID[0], last, 400):
         before = path.pivots
         size = path.at(level).size
-        traffic += (path.pivots - before) * (2 * size * rough[0].nbytes + 3 * 8 * size**2)
+        rows = sum(min(count, len(loading) - size) for count in watched)
+        traffic += (path.pivots - before) * 8 * size * (rows + size * (1 + 2 / inverse.BLOCK))
     seconds, _ = timed(lambda: _homotopy(equation, loading, np.array([last])), 5)
-    speeds = [traffic / seconds, _streaming(rough), _streaming(np.ones((10**5, 1024), "f4"))]
-    row(name, path.pivots, *(f"{speed / 1e9:.0f} GB/s" for speed in speeds))
+    bare = [_streaming(np.ones(shape)) for shape in ((size, size), (10**5, 512))]
+    row(name, path.pivots, *(f"{speed / 1e9:.0f} GB/s" for speed in (traffic / seconds, *bare)))
 
 
 @njit(fastmath=True)
 def _stream(matrix: FloatArray, passes: int) -> FloatArray:
-    rows, weights = np.arange(len(matrix)), np.ones(len(matrix))
-    out = np.empty(matrix.shape[1], matrix.dtype)
+    vector, out = np.ones(matrix.shape[1]), np.empty(len(matrix))
     for _ in range(passes):
-        combine_rows(matrix, rows, weights, len(rows), out)
+        times_leading(matrix, len(matrix), vector, len(vector), out)
     return out
 
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import sys
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,15 +24,24 @@ _FLAGS: dict[str, Any] = {
 }
 
 
+def _checksum_of_compiled_sources() -> int:
+    sources = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    return zlib.crc32(b"".join(source for source in sources if b"\n@routine" in source))
+
+
+_SOURCES = _checksum_of_compiled_sources()
+
+
 def kernel(*, allocates: bool) -> Callable[[Kernel], Kernel]:
     """Compile a function that Python calls, on first use.
 
     One that makes no array is spared reference counts, which are much of a small pivot's cost.
-    numba's cache sees changes to a kernel's own file only: after editing `vectors.py`, clear it.
     """
     flags: dict[str, Any] = _FLAGS | {"nogil": True, "_nrt": allocates}
 
     def decorate(function: Kernel) -> Kernel:
+        # numba's cache sees changes to a kernel's own file only, but keeps it under this name.
+        function.__qualname__ += f"_{_SOURCES:08x}"
         try:
             return cast(Kernel, numba.njit(cache=True, **flags)(function))
         except RuntimeError:

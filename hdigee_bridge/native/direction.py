@@ -10,16 +10,14 @@ import numpy as np
 
 from ..arrays import FloatArray
 from . import homotopy_kernel as homotopy
-from .basis import Pricing, empty_basis
+from . import pivot
+from .basis import allocate, basis_in
 from .highs import solve_with_highs
-from .screening import Screen
 from .sensitivity import Sensitivity
 
 _NEGLIGIBLE = 1e-9
-_WORK_PER_BATCH = 10**9
+_WORK_PER_STINT = 10**9
 _PIVOTS_BETWEEN_REFACTORING = 50
-_NONE = np.empty(0, dtype=np.int64)
-_CAREFUL, _ROUGH = Pricing(True, _NONE, _NONE), Pricing(False, _NONE, _NONE)
 
 
 class Direction(NamedTuple):
@@ -38,7 +36,7 @@ class Direction(NamedTuple):
 class DirectionPath:
     """One loading's directions, by homotopy.
 
-    If a solution fails its optimality check, the path starts again in double precision with
+    If a solution fails its optimality check, the path starts again with no screening and
     frequent refactoring. If one fails again, HiGHS takes over.
     """
 
@@ -49,8 +47,7 @@ class DirectionPath:
         self._loading = _untied(loading)
         # The support wanders up and down, so it must be well past the cap to be given up on.
         self._room = min(cap + 10 + cap // 10, sensitivity.rank_bound + 1)
-        self._batch = 1 + _WORK_PER_BATCH // (self._room * sensitivity.width)
-        self._screen = Screen()
+        self._stint = 1 + _WORK_PER_STINT // (self._room * sensitivity.width)
         self.pivots = 0
         self.uses_highs = False
         self._start(careful=False)
@@ -64,15 +61,15 @@ class DirectionPath:
         """The direction at a λ′ below the last; None, for good, if infeasible or over the cap."""
         if not self.uses_highs:
             status = self._advance(level)
-            if status == homotopy.UNSURE and not self._careful:
+            if status == pivot.UNSURE and not self._careful:
                 self._start(careful=True)
                 status = self._advance(level)
-            if status == homotopy.OPTIMAL:
-                solution = self._basis.solution.copy()
+            if status == pivot.OPTIMAL:
+                solution = self._memory.solution.copy()
                 direction = Direction(solution[0], solution[1])
                 fits = self._size <= self._cap or direction.size <= self._cap
                 return direction if fits else None
-            if status != homotopy.UNSURE:
+            if status != pivot.UNSURE:
                 return None
             self.uses_highs = True
         weights = solve_with_highs(self._sensitivity, self._loading, level)
@@ -82,7 +79,7 @@ class DirectionPath:
         return direction if direction.size <= self._cap else None
 
     def _start(self, *, careful: bool) -> None:
-        self._basis = empty_basis(self._sensitivity, self._loading, self._room)
+        self._memory = allocate(self._sensitivity, self._loading, self._room)
         self._size, self._level = 0, max(1.0, float(np.abs(self._loading).max()))
         self._careful = careful
 
@@ -98,36 +95,31 @@ class DirectionPath:
             self.pivots += pivots
             if self._size > self._sensitivity.rank_bound:
                 break  # Only rounding error can make a basis larger than the rank of S.
-            if self._careful and status == homotopy.UNSURE and self._level == target:
-                return homotopy.OPTIMAL if self._refactor() else status
-            if status != homotopy.PAUSED:
+            if self._careful and status == pivot.UNSURE and self._level == target:
+                return pivot.OPTIMAL if self._refactor() else status
+            if status != pivot.PAUSED:
                 return status
-        return homotopy.UNSURE
+        return pivot.UNSURE
 
     def _pivot(self, target: float) -> tuple[int, int, float, int]:
-        """One batch of pivots, short enough for Ctrl-C to be noticed soon."""
-        state = (self._sensitivity, self._basis, self._size, self._level, target)
-        if self._careful:
-            return homotopy.advance(*state, _PIVOTS_BETWEEN_REFACTORING, _CAREFUL)
-        if self._sensitivity.factored:
-            return self._screen.advance(*state)
-        return homotopy.advance(*state, self._batch, _ROUGH)
+        """A stint of pivots, short enough for Ctrl-C to be noticed soon."""
+        most = _PIVOTS_BETWEEN_REFACTORING if self._careful else self._stint
+        return homotopy.advance(
+            self._sensitivity, self._memory, self._size, self._level, target, most, self._careful
+        )
 
     def _refactor(self) -> bool:
         """Recompute everything from the basis's indices and signs; say whether it is optimal."""
-        basis, size = self._basis, self._size
+        basis, size = basis_in(self._memory), self._size
         support, tight, sides = basis.support[:size], basis.tight[:size], basis.sides[:size]
         block = self._sensitivity.block(tight, support)
         try:
-            basis.inverse[:size, :size] = np.linalg.inv(block)
-            basis.values[:size] = np.linalg.solve(block, basis.loading[tight] - self._level * sides)
+            basis.inverse.settled[:size, :size] = np.linalg.inv(block)
+            basis.values[:size] = np.linalg.solve(block, self._loading[tight] - self._level * sides)
             basis.duals[:size] = np.linalg.solve(block.T, basis.signs[:size])
         except np.linalg.LinAlgError:
             return False
-        basis.velocity[:size] = basis.inverse[:size, :size] @ sides
-        basis.in_support[:] = basis.is_tight[:] = False
-        basis.in_support[support] = basis.is_tight[tight] = True
-        return homotopy.verify(self._sensitivity, basis, size, self._level)
+        return homotopy.verify(self._sensitivity, self._memory, size, self._level)
 
 
 def _untied(loading: FloatArray) -> FloatArray:

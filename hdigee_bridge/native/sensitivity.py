@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import FloatArray
+from ..arrays import FloatArray, IntArray
+from .compiling import routine
+from .vectors import combine_rows, dot, project_rows
 
-_CACHE_LINE = 64
 # Past this many columns for each row, S is far larger than its factor and is never formed.
 _WIDE_RATIO = 3
 _NEVER_WIDE = 1200
@@ -21,8 +22,6 @@ class Sensitivity(NamedTuple):
     factored: bool
     exact: FloatArray
     """S, or W' if factored."""
-    rough: NDArray[np.float32]
-    """S/`largest`, or W' if factored, in single precision with padded rows: half the traffic."""
     subjects: float
     largest: float
     """The largest entry of S."""
@@ -37,12 +36,11 @@ class Sensitivity(NamedTuple):
             wide = width > max(_WIDE_RATIO * rows, _NEVER_WIDE)
         largest = float(np.einsum("ij,ij->j", factor, factor).max()) / subjects
         if wide:
-            exact, rough = np.ascontiguousarray(factor.T), _single(factor.T, 1.0)
+            exact = np.ascontiguousarray(factor.T)
         else:
             exact = factor.T @ factor
             exact /= subjects
-            rough = _single(exact, 1 / largest)
-        return cls(wide, exact, rough, float(subjects), largest, min(rows, width))
+        return cls(wide, exact, float(subjects), largest, min(rows, width))
 
     @property
     def width(self) -> int:
@@ -61,17 +59,29 @@ class Sensitivity(NamedTuple):
         return self.exact[np.ix_(rows, columns)]
 
 
-def aligned_zeros(rows: int, width: int, dtype: type) -> NDArray:
-    """A matrix whose rows start on cache lines, widened as that needs."""
-    item = np.dtype(dtype).itemsize
-    per_line = _CACHE_LINE // item
-    width = -(-width // per_line) * per_line
-    memory: NDArray = np.zeros(rows * width + per_line, dtype=dtype)
-    skip = -memory.ctypes.data % _CACHE_LINE // item
-    return memory[skip : skip + rows * width].reshape(rows, width)
+@routine
+def begin_product(
+    matrix: Sensitivity, columns: IntArray, weights: FloatArray, count: int, partial: FloatArray
+) -> None:
+    """The work that all entries of S[:, columns]·weights share. `product_entry` finishes one."""
+    combine_rows(matrix.exact, columns, weights, count, partial)
 
 
-def _single(matrix: FloatArray, scale: float) -> NDArray[np.float32]:
-    rough = aligned_zeros(len(matrix), matrix.shape[1], np.float32)
-    np.multiply(matrix, scale, out=rough[:, : matrix.shape[1]], casting="same_kind")
-    return rough
+@routine
+def product_entry(matrix: Sensitivity, partial: FloatArray, row: int) -> float:
+    if matrix.factored:
+        return dot(matrix.exact[row], partial, len(partial)) / matrix.subjects
+    return partial[row]
+
+
+@routine
+def gather(matrix: Sensitivity, row: int, columns: IntArray, count: int, out: FloatArray) -> None:
+    """out = S[row, columns]."""
+    if matrix.factored:
+        project_rows(matrix.exact, columns, count, matrix.exact[row], out)
+        for k in range(count):
+            out[k] /= matrix.subjects
+    else:
+        # An unsigned index spares the test for a negative one.
+        for k in range(count):
+            out[k] = matrix.exact[row, np.uint64(columns[k])]

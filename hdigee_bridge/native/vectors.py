@@ -89,3 +89,29 @@ def project_rows_on_four(
             l3 += matrix[lower, i] * vectors[3, i]
         out[0, k], out[1, k], out[2, k], out[3, k] = u0, u1, u2, u3
         out[0, following], out[1, following], out[2, following], out[3, following] = l0, l1, l2, l3
+
+
+@routine
+def times_leading(
+    matrix: FloatArray, count: int, vector: FloatArray, size: int, out: FloatArray
+) -> None:
+    """out = matrix[:count, :size]·vector."""
+    whole = count - count % 4
+    for k in range(0, whole, 4):
+        s0 = s1 = s2 = s3 = 0.0
+        for i in range(size):
+            s0 += matrix[k, i] * vector[i]
+            s1 += matrix[k + 1, i] * vector[i]
+            s2 += matrix[k + 2, i] * vector[i]
+            s3 += matrix[k + 3, i] * vector[i]
+        out[k], out[k + 1], out[k + 2], out[k + 3] = s0, s1, s2, s3
+    for k in range(whole, count):
+        out[k] = dot(matrix[k], vector, size)
+
+
+@routine
+def absolute_sum(values: FloatArray, size: int) -> float:
+    total = 0.0
+    for k in range(size):
+        total += abs(values[k])
+    return total

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import run_r
 
-from hdigee_bridge.native import homotopy_kernel
+from hdigee_bridge.native import basis, homotopy_kernel, pivot
 from hdigee_bridge.native.direction import DirectionPath
 from hdigee_bridge.native.highs import solve_with_highs
 from hdigee_bridge.native.sensitivity import Sensitivity
@@ -47,8 +47,17 @@ def norms_along(factor, loading, *, wide=False, grid=GRID):
     return norms, path
 
 
+def watch_three(monkeypatch):
+    """Leave most of even a small matrix unwatched, so that many batches miss something."""
+    monkeypatch.setattr(basis, "_ALL_WATCHED_UP_TO", 0)
+    monkeypatch.setattr(basis, "_WATCHED", (3, 3))
+
+
 @pytest.mark.r
-def test_optima_and_infeasibility_equal_glpks():
+@pytest.mark.parametrize("screened", [False, True])
+def test_optima_and_infeasibility_equal_glpks(screened, monkeypatch):
+    if screened:
+        watch_three(monkeypatch)
     cases = [
         programme(seed, kind, rows, 25) for kind in KINDS for seed in range(3) for rows in (15, 60)
     ]
@@ -82,12 +91,25 @@ def test_optima_equal_highs_without_falling_back_to_it(kind, wide):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_screening_a_wide_matrix_changes_nothing(seed):
+@pytest.mark.parametrize("wide", [False, True])
+def test_watching_part_of_a_large_matrix_changes_nothing(seed, wide, monkeypatch):
     case = programme(seed, "plain", 80, 1500)
     grid = np.geomspace(0.95, 0.1, 12)
-    screened, path = norms_along(*case, wide=True, grid=grid)
-    assert screened == pytest.approx(norms_along(*case, grid=grid)[0], rel=1e-9)
+    screened, path = norms_along(*case, wide=wide, grid=grid)
     assert path.pivots > 100 and not path.uses_highs
+    monkeypatch.setattr(basis, "_ALL_WATCHED_UP_TO", 1500)
+    assert screened == pytest.approx(norms_along(*case, grid=grid)[0], rel=1e-9)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(3))
+def test_batches_that_miss_something_are_undone(kind, seed, monkeypatch):
+    case = programme(seed, kind, 30, 40)
+    wanted = norms_along(*case)[0]
+    watch_three(monkeypatch)
+    norms, path = norms_along(*case)
+    assert norms == pytest.approx(wanted, rel=1e-9)
+    assert not path.uses_highs
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
@@ -106,11 +128,12 @@ def test_the_cap_admits_exactly_its_number_of_entries():
     assert DirectionPath(sensitivity, loading, size - 1).at(0.05) is None
 
 
-def test_wrong_single_precision_pivots_are_caught_and_redone():
+def test_a_spoilt_inverse_is_caught_and_the_path_redone():
     factor, loading = programme(0, "plain", 60, 50)
     sensitivity = Sensitivity.from_factor(factor, 60)
-    sensitivity.rough[:] = np.random.default_rng(0).permutation(sensitivity.rough)
     path = DirectionPath(sensitivity, loading, 50)
+    size = path.at(0.1).size
+    basis.basis_in(path._memory).inverse.settled[:size, :size] *= 1.01
     wanted = solve_with_highs(sensitivity, loading, 0.05)
     assert path.at(0.05).weights == pytest.approx(wanted, abs=1e-7)
     assert not path.uses_highs
@@ -119,7 +142,7 @@ def test_wrong_single_precision_pivots_are_caught_and_redone():
 def test_highs_takes_over_when_the_homotopy_cannot_be_trusted(monkeypatch):
     case = programme(0, "collinear", 60, 25)
     wanted = norms_along(*case)[0]
-    monkeypatch.setattr(homotopy_kernel, "advance", lambda *_: (homotopy_kernel.UNSURE, 0, 1.0, 1))
+    monkeypatch.setattr(homotopy_kernel, "advance", lambda *_: (pivot.UNSURE, 0, 1.0, 1))
     norms, path = norms_along(*case)
     assert path.uses_highs
     assert np.inf in wanted and norms == pytest.approx(wanted)
@@ -136,4 +159,5 @@ def test_a_set_stop_event_cancels_the_path():
 def test_wide_data_never_forms_the_square_matrix():
     sensitivity = Sensitivity.from_factor(np.ones((20, 5000)), 10)
     assert sensitivity.exact.shape == (5000, 20)
-    assert sensitivity.rough.size < 5000 * 40
+    memory = basis.allocate(sensitivity, np.ones(5000), 21)
+    assert sum(array.size for array in memory) < 5000 * 40

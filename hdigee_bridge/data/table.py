@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -191,12 +192,21 @@ def labels_of(column: pd.Series) -> Labels:
             codes, values = pd.factorize(column)
         except (TypeError, NotImplementedError):  # cells that hold lists
             codes, values = pd.factorize(pd.Series([str(cell) for cell in column], dtype=object))
-    texts = [as_label(value) for value in values.tolist()]
+    texts = _one_spelling([as_label(value) for value in values.tolist()])
     levels = [text for text in dict.fromkeys(texts) if text not in GAPS]
     position = {level: i for i, level in enumerate(levels if categorical else sorted(levels))}
     recoded = np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.int64)[codes]
     labels = Labels(recoded, list(position))
     return labels.take(np.arange(len(column))) if categorical else labels
+
+
+def _one_spelling(texts: list[str]) -> list[str]:
+    """Unicode can write é as one character or two, as macOS does. Where both occur, take one."""
+    composed = [unicodedata.normalize("NFC", text) for text in texts]
+    spellings = Counter(form for form, _ in set(zip(composed, texts, strict=True)))
+    return [
+        form if spellings[form] > 1 else text for form, text in zip(composed, texts, strict=True)
+    ]
 
 
 def check_same_order(name: str, index: pd.Index, other_name: str, other: pd.Index) -> None:

@@ -257,3 +257,15 @@ def test_few_subjects_and_ids_in_two_cases_are_noted(table, build):
     assert "differ only in case" in build(with_cells(table, "id", [0], "s001")).notes[0]
     numbered = with_cells(table.assign(id=table.id.str[2:]), "id", [0], "12.0")
     assert "'12' and '12.0'" in build(numbered).notes[0]
+
+
+def test_an_accent_written_in_two_ways_is_one_subject_and_one_level(table, build):
+    table["id"] = "Zo\u00eb " + table["id"]
+    table["site"] = np.where(table["age"] > 55, "Z\u00fcrich", "Bern")
+    mixed = table.copy()
+    for name in ("id", "site"):
+        mixed.loc[::2, name] = mixed.loc[::2, name].str.normalize("NFD")
+    found = build(mixed, adjust=["site"])
+    assert found.subject.max() + 1 == 40
+    assert found.names[0] == "site[Z\u00fcrich]"
+    np.testing.assert_array_equal(np.sort(found.columns[:, 0]), np.sort(table["age"] > 55))

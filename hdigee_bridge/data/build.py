@@ -16,7 +16,7 @@ from .features import Features, copies_of, read_features
 from .matrices import table_from_arrays
 from .names import counted, listing
 from .options import DataOptions
-from .outcome import read_outcome
+from .outcome import check_changes, read_outcome
 from .panel import INTERCEPT, Panel, Schema
 from .reading import load_table
 from .roles import Roles, find_roles
@@ -98,6 +98,7 @@ def _assemble(table: Table, roles: Roles, options: FitOptions, choices: DataOpti
     subjects = read_subjects(table, roles.subject, rows, notes)
     check_sizes(subjects, roles.subject, notes)
     outcome, event = read_outcome(table, roles.outcome, rows, options.family, choices.event, notes)
+    check_changes(roles.outcome, outcome, subjects.codes, options, notes)
     adjustment = read_adjustment(table, roles.adjust, rows, roles.time, choices.date_format, notes)
 
     times = None

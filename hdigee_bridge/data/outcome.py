@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError
-from ..options import Family
+from ..options import Family, FitOptions
 from .cells import as_label
 from .names import Names, listing
 from .options import way_out
@@ -19,6 +19,9 @@ _NO_EVENT = re.compile(
     r"(?i)no|n|none|false|control|controls|ctrl|healthy|normal|negative|neg|absent|alive|survived"
     r"|(no|not|non)[-_ ].+"
 )
+# The share of an outcome's variance that lies within subjects, at or under which it is a label of
+# the subject. A measured outcome can be very stable and still follow the features.
+_HARDLY_CHANGES = {"binomial": 0.05, "gaussian": 1e-12, "poisson": 1e-12}
 
 
 def read_outcome(
@@ -62,6 +65,23 @@ def _check_counts(
             f"The outcome {name!r} was fitted as counts, but is not always a whole number "
             f"({table.where(rows[fractional])}). For a rate, give the count, with the log of the "
             "exposure as offset= (--offset)."
+        )
+
+
+def check_changes(
+    name: str, outcome: FloatArray, subject: IntArray, options: FitOptions, notes: list[str]
+) -> None:
+    """Warn of an outcome such as case or control, which a working correlation pulls toward 0."""
+    sizes = np.bincount(subject)
+    repeated = sizes[subject] > 1
+    if options.corstr == "independence" or not repeated.any():
+        return
+    within = (outcome - (np.bincount(subject, outcome) / sizes)[subject])[repeated]
+    if np.mean(within**2) <= _HARDLY_CHANGES[options.family] * outcome.var():
+        notes.append(
+            f"The outcome {name!r} hardly ever changes within a subject. Under {options.corstr!r}, "
+            "the effects of features that do change are then pulled toward zero, or past it. Use "
+            f"{way_out('corstr', 'independence')} and {way_out('lasso_folds', 'subject')}."
         )
 
 

@@ -97,3 +97,20 @@ given_event <- function(event, classes) {
   by_number <- match(label_numbers(label), label_numbers(classes), incomparables = NA)
   if (is.na(by_number)) match_names(label, classes, "outcome class") else classes[by_number]
 }
+
+# Warns of an outcome such as case or control, which a working correlation pulls toward 0.
+check_changes <- function(name, values, subject, options) {
+  repeated <- tabulate(subject)[subject] > 1
+  if (options$corstr == "independence" || !any(repeated)) {
+    return(invisible())
+  }
+  within <- (values - stats::ave(values, subject))[repeated]
+  hardly <- if (options$family == "binomial") 0.05 else 1e-12
+  if (mean(within^2) <= hardly * mean((values - mean(values))^2)) {
+    note(
+      "The outcome '", name, "' hardly ever changes within a subject. Under '", options$corstr,
+      "', the effects of features that do change are then pulled toward zero, or past it. ",
+      "Use corstr = 'independence' and lasso_folds = 'subject'."
+    )
+  }
+}

@@ -39,6 +39,7 @@ build_panel <- function(table, roles, options, event, time_order, gaps) {
   rows <- features$rows
   subjects <- read_subjects(table, roles$subject, rows)
   outcome <- read_outcome(table, roles$outcome, rows, options$family, event)
+  check_changes(roles$outcome, outcome$values, subjects$index, options)
   adjustment <- read_adjustment(table, roles, rows)
   times <- if (!is.null(roles$time)) read_times(table, roles$time, rows, time_order)
   features <- screen_copies(features, roles, outcome$values, subjects, times)

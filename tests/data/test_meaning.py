@@ -269,3 +269,16 @@ def test_an_accent_written_in_two_ways_is_one_subject_and_one_level(table, build
     assert found.subject.max() + 1 == 40
     assert found.names[0] == "site[Z\u00fcrich]"
     np.testing.assert_array_equal(np.sort(found.columns[:, 0]), np.sort(table["age"] > 55))
+
+
+@pytest.mark.parametrize(
+    ("family", "slips", "noted"),
+    [("binomial", 1, True), ("binomial", 10, False), ("gaussian", 0, True), ("gaussian", 1, False)],
+)
+def test_an_outcome_that_hardly_changes_within_subjects(family, slips, noted, table, build):
+    number = table["id"].str[1:].astype(int)
+    table["y"] = number % 2 if family == "binomial" else number / 10
+    table.loc[: slips - 1, "y"] = 1 - table.loc[: slips - 1, "y"]
+    notes = build(table, family=family).notes
+    assert ["hardly ever changes" in note for note in notes] == [True] * noted
+    assert build(table.drop_duplicates("id"), family=family).notes == ()

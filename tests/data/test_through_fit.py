@@ -123,3 +123,21 @@ def test_a_fits_own_stages_can_be_handed_back(backend, table):
 def test_few_subjects_are_a_warning(backend, table):
     with pytest.warns(hd.HdigeeWarning, match="only 12 subjects"):
         assert infer(table[table.id < "S012"], backend, ["x1"]).std_error.gt(0).all()
+
+
+def test_cases_and_controls_are_warned_of_and_the_advice_finds_their_log_odds_ratio(backend):
+    # A shift of 1 between two normal classes of variance 1 is a logistic slope of exactly 1.
+    rng = np.random.default_rng(0)
+    subject = np.repeat(np.arange(600), 3)
+    case = subject % 2
+    x = (rng.normal(size=(600, 5))[subject] + rng.normal(size=(1800, 5))) / 2**0.5
+    x[:, 0] += case
+
+    def interval(**options):
+        fit = hd.fit_arrays(x, case, subject, family="binomial", backend=backend, **options)
+        return fit.notes, *fit.infer("x1").table.loc[0, ["conf_low", "conf_high"]]
+
+    with pytest.warns(hd.HdigeeWarning, match="hardly ever changes.*independence"):
+        assert interval()[2] < 1
+    notes, low, high = interval(corstr="independence", lasso_folds="subject")
+    assert notes == () and low < 1 < high

@@ -173,3 +173,9 @@ test_that("awkward names and ids come back unchanged, in any locale", {
   Encoding(names(table)) <- "unknown"
   expect_identical(run(), expected)
 })
+
+test_that("an outcome that labels the subject needs independence", {
+  cases <- changed(table, y = as.numeric(substring(table$id, 2)) %% 2)
+  noting(fit_table(cases, family = "binomial"), "hardly ever changes within a subject")
+  expect_length(fit_table(cases, family = "binomial", corstr = "independence")$notes, 0)
+})

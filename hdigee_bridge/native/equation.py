@@ -36,7 +36,7 @@ class Equation:
             part = slice(start, start + _COLUMNS_AT_ONCE)
             self.factor[:, part] = self.whitener @ (root * design.z[:, part])
         self.value = self.residuals @ self.factor / self.subjects
-        self._effective_rows = self.variances.sum() ** 2 / np.sum(self.variances**2)
+        self._effective_rows = float(self.variances.sum() ** 2 / np.sum(self.variances**2))
         self._lock = Lock()
         self._sensitivity: Sensitivity | None = None
 

@@ -103,7 +103,7 @@ class Directions:
         tolerance = STAGES["estimate"].tolerance
         step = theirs.estimate - ours.estimate - np.sum(theirs.influence - ours.influence)
         spread = theirs.std_error - np.linalg.norm(theirs.influence)
-        if not np.abs([step, spread]).max() <= tolerance * ours.std_error:
+        if not np.abs([float(step), float(spread)]).max() <= tolerance * ours.std_error:
             return False
         equation, (loading, size) = self._equation(None), self._working
         scores = equation.factor * equation.residuals[:, None] / equation.subjects

@@ -261,7 +261,7 @@ def _truth(covariates: Covariates, effects: Mapping[str, float], intercept: floa
         slopes[place[name if name in place else match_name(name, place, "column")]] = size
     if covariates.standardise:
         slopes /= covariates.columns.std(axis=0, ddof=1)
-        intercept -= covariates.columns.mean(axis=0) @ slopes
+        intercept -= float(covariates.columns.mean(axis=0) @ slopes)
     index = pd.Index([INTERCEPT, *covariates.names], name="term")
     return pd.Series(np.r_[intercept, slopes], index=index, name="truth")
 

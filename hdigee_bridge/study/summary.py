@@ -61,7 +61,7 @@ def _mean(values: FloatArray, replication: np.ndarray) -> tuple[float, float]:
     known = ~np.isnan(values)
     if not known.any():
         return math.nan, math.nan
-    mean = values[known].mean()
+    mean = float(values[known].mean())
     with np.errstate(invalid="ignore"):  # a one-sided interval's length is infinite
         return mean, _error((values[known] - mean) / known.sum(), replication[known])
 

@@ -131,6 +131,13 @@ def test_help_loads_no_numerical_library():
     assert not loaded & {"numpy", "pandas", "polars", "numba", "matplotlib", "rpy2"}
 
 
+def estimates_kept(folder):
+    try:
+        return sum(log.read_bytes().count(b"\n") for log in folder.glob("*.log"))
+    except FileNotFoundError:  # The scan first tries out the folder with a file that it removes.
+        return 0
+
+
 @pytest.mark.skipif(os.name != "posix", reason="pipes and signals differ on Windows")
 class TestAsAProcess:
     def test_a_closed_pipe_ends_quietly_and_costs_no_file(self, tmp_path):
@@ -161,7 +168,9 @@ class TestAsAProcess:
             # A background job inherits an ignored SIGINT.
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         ) as process:
-            while not (tmp_path / "kept").exists() and process.poll() is None:
+            # Wait for two estimates. An interrupt inside an import's `exec` would make Python
+            # end by the signal itself, which only a shell reports as 130.
+            while estimates_kept(tmp_path / "kept") < 2 and process.poll() is None:
                 time.sleep(0.1)
             process.send_signal(signal.SIGINT)
             _, errors = process.communicate()

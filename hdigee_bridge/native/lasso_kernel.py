@@ -23,6 +23,7 @@ RIDGE = 1e-11
 _BATCH = 4
 _LONGEST_STEP = 3.0
 _ROUNDING_STEP = 1e-10
+_SURE_MARGIN = 12.0
 
 
 class Workspace(NamedTuple):
@@ -182,6 +183,14 @@ def _minimise_model(work: Workspace, size: int, penalty: float) -> int:
 
 
 @routine
+def _leeway(work: Workspace, row: int) -> float:
+    """A row fitted beyond doubt may move further. Near separation, the solution is far away."""
+    if work.family == BINOMIAL or work.y[row] == 0:
+        return max(1.0, (2 * work.y[row] - 1) * work.predictor[row] / _SURE_MARGIN)
+    return 1.0
+
+
+@routine
 def _newton_step(work: Workspace, size: int, penalty: float) -> tuple[int, bool]:
     """Take one step. Return the new size, and whether the step had to be shortened."""
     rows, moved = len(work.y), size
@@ -197,8 +206,8 @@ def _newton_step(work: Workspace, size: int, penalty: float) -> tuple[int, bool]
     longest = 0.0
     if work.family != GAUSSIAN:
         for i in range(rows):
-            if work.share[i] > 0 and abs(shift[i]) > longest:
-                longest = abs(shift[i])
+            if work.share[i] > 0:
+                longest = max(longest, abs(shift[i]) / _leeway(work, i))
     length = 1.0 if longest <= _LONGEST_STEP else _LONGEST_STEP / longest
     descent = dot(pulls, change, moved)
     while True:

@@ -136,3 +136,15 @@ def test_a_separating_adjust_column_is_left_out_of_a_training_set():
 def test_no_penalty_needs_more_rows_than_columns():
     with pytest.raises(InputError, match="lambda_=0 has no solution"):
         problem_of(design_of(0, "gaussian", subjects=8, features=40)).solve(0.0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_nearly_separated_outcome_is_solved_however_far_away_its_optimum(seed):
+    table = make_table(seed, features=3)
+    # Half the rows lie close to the boundary, and only a steep slope tells them apart.
+    table["x1"] = (table["x1"] - table["x1"].median()) * np.resize([1, 1e-3], len(table))
+    table["y"] = (table["x1"] > 0).astype(int)
+    design = make_design(table, family="binomial")
+    coefficients = problem_of(design).solve(1e-7)
+    assert np.abs(design.predictor(coefficients)).max() > 10_000
+    assert_optimal(design, coefficients, 1e-7)

@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import runpy
 import warnings
 
 import pytest
@@ -40,6 +41,13 @@ def test_the_readme_shows_its_examples_real_output(capsys):
     run(EXAMPLE.search(readme)[1])
     shown = re.search(r"^```text\n(.*?)^```", readme, re.MULTILINE | re.DOTALL)[1]
     assert capsys.readouterr().out.split() == shown.split()
+
+
+def test_the_tables_of_simulations_are_those_of_the_stored_results():
+    tables = runpy.run_path(str(ROOT / "studies" / "tables.py"))
+    texts = [text_of(page) for page in tables["PAGES"]]
+    assert [tables["filled"](text) for text in texts] == texts
+    assert re.findall(r"<!-- table: (\w+)", "".join(texts)) == list(tables["TABLES"])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,0 +1,253 @@
+"""The manual's tables of simulation results, made from the summaries in docs/results."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+DOCS = Path(__file__).parents[1] / "docs"
+RESULTS = DOCS / "results"
+PAGES = [DOCS / "validation.md", DOCS / "choosing.md"]
+GROUPS = ("signal", "noise")
+METHODS = {"hdigee": "HDIGEE", "hdigee-corrected": "corrected", "refit": "refit"}
+COMPARATORS = {"hdigee-min": "HDIGEE, min", "hdee": "HDEE", "hdee-min": "HDEE, min", "qdif": "QDIF"}
+SETTINGS = {
+    "covid-s3": "COVID-19 design, 3 signals",
+    "covid-s10": "COVID-19 design, 10 signals",
+    "riboflavin-s3": "28 subjects, correlated genes, 3 signals",
+    "riboflavin-s10": "the same, 10 signals",
+    "few-gaussian": "30 subjects",
+    "few-binomial": "40 subjects, binary",
+    "heavy-gaussian": "log-normal features",
+    "heavy-binomial": "the same, binary",
+    "heavy-dense": "wilder features, 70 small effects",
+    "constant-gaussian": "features constant within a subject",
+    "constant-subject-folds": 'the same, `lasso_folds="subject"`',
+    "constant-binomial": "constant features, binary",
+    "dense-gaussian": "100 small effects of 200",
+    "dense-binomial": "50 small effects of 100, binary",
+    "counts": "counts",
+    "wrong-correlation": "`independence`, for a true 0.6",
+    "carry-over-ar1": "carry-over, under `ar1`",
+    "carry-over-independence": "carry-over, under `independence`",
+    "dropout": "outcome-dependent dropout",
+}
+_MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+@cache
+def _read(name: str, *keys: str) -> pd.DataFrame:
+    return pd.read_csv(RESULTS / f"{name}.csv").set_index(list(keys))
+
+
+def _summary() -> pd.DataFrame:
+    return _read("summary", "cell", "method", "group")
+
+
+def _line(cell: str, method: str, group: str) -> pd.Series:
+    """The refit needs no lasso, so in the paper's scenarios it has cells of its own."""
+    if (cell, method, group) not in _summary().index:
+        cell = f"refit-{cell}"
+    return _summary().loc[cell, method, group]
+
+
+def _cells(prefix: str) -> list[str]:
+    return [cell for cell in _summary().index.unique("cell") if cell.startswith(prefix)]
+
+
+def _name(cell: str) -> str:
+    _, family, corstr, features, signals = cell.split("-")
+    outcome = "binary" if family == "binomial" else "continuous"
+    return f"{outcome}, {'AR(1)' if corstr == 'ar1' else 'UN'}, {features[1:]}, {signals[1:]}"
+
+
+def _number(value: float, digits: int = 3) -> str:
+    return f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "−")
+
+
+def _pair(line: pd.Series, measure: str) -> str:
+    return f"{_number(line[measure])} / {_number(line[f'paper_{measure}'])}"
+
+
+def _marked(text: str, outside: bool) -> str:
+    return f"**{text}**" if outside else text
+
+
+def _beside_paper(line: pd.Series, measures: Sequence[str]) -> list[str]:
+    far = line["near_paper"] == "no"
+    return [_marked(_pair(line, m), far and m in ("coverage", "std_error")) for m in measures]
+
+
+def _coverage(line: pd.Series, low: float, high: float) -> str:
+    slack = 2 * line["coverage_mce"]
+    return _marked(_number(line["coverage"]), not low - slack <= line["coverage"] <= high + slack)
+
+
+def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def verdicts() -> str:
+    lines = _summary().loc[_cells("balanced")].reset_index()
+    wide = lines["cell"].str.contains("p500")
+    near = (lines["near_paper"] == "yes").groupby([lines["method"], wide]).agg(["sum", "size"])
+    return _markdown(
+        ["method", "p = 100", "p = 500"],
+        (
+            [label, *("{} of {}".format(*near.loc[method, width]) for width in (False, True))]
+            for method, label in ({"hdigee": "HDIGEE"} | COMPARATORS).items()
+        ),
+    )
+
+
+def hdigee() -> str:
+    measures = ("bias", "coverage", "std_error")
+    return _markdown(
+        ["cell", "signal: bias", "coverage", "SE", "noise: bias", "coverage", "SE"],
+        (
+            [_name(cell)]
+            + [text for g in GROUPS for text in _beside_paper(_line(cell, "hdigee", g), measures)]
+            for cell in _cells("balanced")
+        ),
+    )
+
+
+def comparators() -> str:
+    return _markdown(
+        ["cell", "group", *(f"{label}: coverage; SE" for label in COMPARATORS.values())],
+        (
+            [_name(cell), group]
+            + [
+                "; ".join(_beside_paper(_line(cell, method, group), ("coverage", "std_error")))
+                for method in COMPARATORS
+            ]
+            for cell in _cells("balanced")
+            for group in GROUPS
+        ),
+    )
+
+
+def functionals() -> str:
+    def line(number: int) -> pd.Series:
+        return _line(
+            f"functionals-p{100 if number <= 8 else 500}", "hdigee", f"functional {number}"
+        )
+
+    def row(number: int) -> list[str]:
+        # Read across, the paper's table has 5 to 8 where it prints 9 to 12, and the other way.
+        across = line(number + 4 * (5 <= number <= 8) - 4 * (9 <= number <= 12))
+        figures = _beside_paper(line(number), ("bias", "coverage", "std_error"))
+        return [str(number), *figures, *(_number(across[f"paper_{m}"]) for m in measures)]
+
+    measures = ("coverage", "std_error")
+    header = ["functional", "bias", "coverage", "SE", "the paper, read across: coverage", "SE"]
+    return _markdown(header, map(row, range(1, 17)))
+
+
+def fixed_designs() -> str:
+    def figures(line: pd.Series) -> list[str]:
+        return [_number(line[m]) for m in ("bias", "coverage", "std_error", "empirical_se", "mse")]
+
+    return _markdown(
+        [
+            "cell",
+            "method",
+            "signal: bias",
+            "coverage",
+            "SE",
+            "empirical SE",
+            "MSE",
+            "noise: coverage",
+        ],
+        (
+            [
+                f"`{cell}`",
+                label,
+                *figures(_line(cell, method, "signal")),
+                _number(_line(cell, method, "noise")["coverage"]),
+            ]
+            for cell in _cells("covid") + _cells("riboflavin")
+            for method, label in {"hdigee": "HDIGEE", "qdif": "QDIF", "oracle": "oracle"}.items()
+        ),
+    )
+
+
+def coefficients() -> str:
+    def row(cell: str, label: str, low: float, high: float) -> list[str]:
+        signal, noise = ([_line(cell, method, group) for method in METHODS] for group in GROUPS)
+        lengths = [_number(line["length"] / signal[0]["length"], 2) for line in signal[1:]]
+        return [
+            label,
+            *(
+                f"{_coverage(s, low, high)}, {_coverage(z, low, high)}"
+                for s, z in zip(signal, noise, strict=True)
+            ),
+            ", ".join(lengths),
+            ", ".join(_number(line["rejection"], 2) for line in signal),
+            f"{_read('warnings', 'cell').loc[cell, 'warned']:.0%}",
+        ]
+
+    return _markdown(
+        ["setting", *METHODS.values(), "length", "power", "warned"],
+        [row(cell, _name(cell), 0.93, 0.97) for cell in _cells("balanced")]
+        + [row(cell, label, 0.92, 0.98) for cell, label in SETTINGS.items()],
+    )
+
+
+def scans() -> str:
+    def share(cell: str, method: str, measure: str) -> str:
+        line = _read("scans", "cell", "method").loc[cell, method]
+        text = f"{_number(line[measure])} ± {_number(line[f'{measure}_mce'])}"
+        return _marked(
+            text, measure != "power" and line[measure] > 0.07 + 2 * line[f"{measure}_mce"]
+        )
+
+    measures = [
+        ("scan", "fdr", "false discovery rate"),
+        ("scan", "power", "share of signals found"),
+        ("null", "any_false", "runs with a finding, when there is no signal"),
+    ]
+    return _markdown(
+        ["outcome", "measure", *METHODS.values()],
+        (
+            [outcome, label, *(share(f"{kind}-{family}", method, measure) for method in METHODS)]
+            for family, outcome in (("gaussian", "continuous"), ("binomial", "binary"))
+            for kind, measure, label in measures
+        ),
+    )
+
+
+def scores() -> str:
+    def figures(line: pd.Series) -> str:
+        return f"{_coverage(line, 0.92, 1)}; {_number(line['length'], 2)}"
+
+    return _markdown(
+        ["cell", *(f"{label}: coverage; length" for label in METHODS.values())],
+        (
+            [f"`{cell}`", *(figures(_line(cell, method, "score")) for method in METHODS)]
+            for cell in _cells("scores")
+        ),
+    )
+
+
+_MAKERS = (verdicts, hdigee, comparators, functionals, fixed_designs, coefficients, scans, scores)
+TABLES: dict[str, Callable[[], str]] = {make.__name__: make for make in _MAKERS}
+
+
+def filled(page: str) -> str:
+    """The page with each marked table made afresh."""
+    return _MARKED.sub(lambda found: found[1] + TABLES[found[2]]() + found[3], page)
+
+
+def rewrite_pages() -> None:
+    for page in PAGES:
+        page.write_text(filled(page.read_text(encoding="utf-8")), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    rewrite_pages()

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ import pandas as pd
 from common import Settings, covid_fit, fit_quietly, require, timed, versus, versus_heading
 
 import hdigee_bridge as hd
+
+_SLICES = 10
 
 
 def run(settings: Settings) -> None:
@@ -36,28 +40,44 @@ def run(settings: Settings) -> None:
     _side_by_side("5 risk scores, p = 200", scores, 1)
 
 
+def run_cores(settings: Settings) -> None:
+    """The scan in slices, with one core and two in turn: a shared machine's speed drifts."""
+    if not settings.data:
+        return
+    fit, seconds = _ready_covid_fit(settings.data), {1: 0.0, 2: 0.0}
+    # Each has a fit of its own, since a fit remembers its last targets' directions.
+    fits = {1: fit, 2: _ready_covid_fit(settings.data)}
+    for start in range(_SLICES):
+        terms, tables = fit.features[start::_SLICES], []
+        for jobs in seconds:
+            taken, result = timed(partial(fits[jobs].infer, terms, jobs=jobs, progress=False))
+            seconds[jobs] += taken
+            tables.append(result.table)
+        require(tables[0].equals(tables[1]), "one core and two")
+    versus_heading()
+    versus(f"COVID-19 scan of {len(fit.features)}, two cores", "one core", seconds[2], seconds[1])
+
+
 def run_scan(settings: Settings) -> None:
     if not settings.data:
         return
-    warnings.simplefilter("ignore", hd.HdigeeWarning)
-    _warm_up()
-    versus_heading()
-    tables, seconds = {}, {}
-    for jobs in (1, 2):
-        fit = covid_fit(settings.data)
-        seconds[jobs], result = timed(lambda f=fit, j=jobs: f.infer(jobs=j, progress=False))
-        tables[jobs] = result.table
-    require(tables[1].equals(tables[2]), "one core and two")
-    versus(f"COVID-19 scan of {len(fit.features)}, two cores", "one core", seconds[2], seconds[1])
-
+    fit = _ready_covid_fit(settings.data)
+    ours, scan = timed(lambda: fit.infer(jobs=1, progress=False))
     few = fit.features[140::282]
-    in_r = covid_fit(settings.data, backend="r")
-    # A first, trivial target builds what all targets share, off the clock.
-    in_r.infer(few[:1], lambda_prime=[0.8, 0.7], progress=False)
+    in_r = _ready_covid_fit(settings.data, backend="r")
     theirs, result = timed(lambda: in_r.infer(few, jobs=1, progress=False))
-    _check(tables[1].set_index("term").loc[few].reset_index(), result.table)
-    per_protein = seconds[1] / len(fit.features), theirs / len(few)
-    versus("that scan on one core, a protein", f"R backend, {len(few)} proteins", *per_protein)
+    _check(scan.table.set_index("term").loc[few].reset_index(), result.table)
+    versus_heading()
+    per_protein = ours / len(fit.features), theirs / len(few)
+    versus("COVID-19 scan on one core, a protein", f"R backend, {len(few)} proteins", *per_protein)
+
+
+def _ready_covid_fit(folder: Path, **options: Any) -> hd.Fit:
+    """A first, trivial target builds what all targets share, off the clock."""
+    warnings.simplefilter("ignore", hd.HdigeeWarning)
+    fit = covid_fit(folder, **options)
+    fit.infer(fit.features[:1], lambda_prime=[0.8, 0.7], progress=False)
+    return fit
 
 
 def _warm_up() -> None:

@@ -10,6 +10,7 @@ PARTS = {
     "lasso": ("lasso", "run"),
     "backends": ("backends", "run"),
     "scan": ("backends", "run_scan"),
+    "cores": ("backends", "run_cores"),
     "scale": ("scale", "run"),
     "startup": ("startup", "run"),
 }

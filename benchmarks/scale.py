@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import resource
-import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 from common import Settings, duration, heading, row, timed
 
@@ -47,6 +47,12 @@ def _measure(subjects: int, features: int) -> tuple[int, float, float, float, fl
     filtering, _ = timed(lambda: choose_columns(fit.panel, 0.75))
     terms = fit.features[:: features // _TARGETS][:_TARGETS]
     inferring, _ = timed(lambda: fit.infer(terms, jobs=1, progress=False))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    unit = 1 if sys.platform == "darwin" else 1024
-    return len(study.data), filtering, fitting, inferring, peak * unit
+    return len(study.data), filtering, fitting, inferring, _peak_bytes()
+
+
+def _peak_bytes() -> float:
+    # On Linux, getrusage starts from the peak of the parent process.
+    status = Path("/proc/self/status")
+    if status.exists():
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray
 from ..errors import InputError
 from .design import Design
-from .penalised import PenalisedModel
+from .regression import Regression
 from .separation import inestimable, separates
 
 
@@ -53,30 +53,14 @@ class LassoProblem:
         factors[suspects[np.ptp(columns[np.ix_(suspects, rows)], axis=1) == 0]] = np.inf
         return factors
 
-    def model(self, factors: FloatArray, start: FloatArray | None = None) -> PenalisedModel:
-        """A solver on these rows, at `start` or else near the fit of the intercept alone."""
+    @property
+    def regression(self) -> Regression:
         design = self.design
-        if start is None:
-            start = np.zeros(len(factors))
-            level = design.y[self.rows].mean()
-            if design.family == "binomial":
-                level = np.log(level / (1 - level))
-            elif design.family == "poisson":
-                level = np.log(level)
-            start[0] = level - design.offset[self.rows].mean()
-        return PenalisedModel(
-            design.family,
-            design.z.T,
-            design.y,
-            factors=factors,
-            weights=self.rows.astype(float),
-            offset=design.offset,
-            start=start,
-        )
+        return Regression(design.family, design.z.T, design.y, design.offset, self.rows)
 
     def solve(self, penalty: float, start: FloatArray | None = None) -> FloatArray:
         """The coefficients at one λ, to full precision."""
-        model = self.model(self.factors, start)
+        model = self.regression.model(self.factors, start)
         if penalty == 0:
             self._check_unpenalised()
         elif start is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from .family import deviance, held_out_loss
 from .lasso import LassoProblem
+from .regression import Regression, condensed, worth_condensing
 
 PATH_LENGTH = 100
 _SATURATED = 0.999
@@ -38,17 +40,18 @@ class Curve:
 class Path:
     """glmnet's falling sequence of λ for one problem, walked as far as it is asked for."""
 
-    def __init__(self, problem: LassoProblem) -> None:
-        design, rows = problem.design, problem.rows
-        self._family, self._rows = design.family, rows
-        self._y, self._held_out_y = design.y[rows], design.y[~rows]
-        intercept_only = problem.model(np.where(np.arange(len(problem.factors)), np.inf, 0.0))
+    def __init__(self, problem: LassoProblem, regression: Regression) -> None:
+        """`regression` is the problem's own, or one that stands in for it."""
+        factors, rows = problem.factors, regression.fitted
+        self._family, self._rows = regression.family, rows
+        self._y, self._held_out_y = regression.y[rows], regression.y[~rows]
+        intercept_only = regression.model(np.where(np.arange(len(factors)), np.inf, 0.0))
         intercept_only.solve(0.0)
         self._null_deviance = self._deviance(intercept_only.predictor)
-        self.model = problem.model(problem.factors, intercept_only.coefficients)
+        self.model = regression.model(factors, intercept_only.coefficients)
         top = self.model.largest_penalty()
-        floor = 0.01 if rows.sum() < len(problem.factors) - 1 else 1e-4
-        empty = top <= 1e-12 * self._y.std()
+        floor = 0.01 if problem.rows.sum() < len(factors) - 1 else 1e-4
+        empty = top <= 1e-12 * problem.design.y[problem.rows].std()
         self.penalties = np.zeros(1) if empty else top * floor ** np.linspace(0, 1, PATH_LENGTH)
         self._held_out = [self.model.predictor[~rows]]
         self._explained = [self._explained_now()]
@@ -107,18 +110,15 @@ def cross_validate(problem: LassoProblem, folds: IntArray, *, probe: bool = True
     The dense end of a path is most of its cost. Where the loss there is far above its least value,
     it is only probed; if it ever turns down again, the search is redone with every λ.
     """
-    whole = Path(problem)
+    walks = _paths(problem, folds)
+    whole = next(walks)
     if whole.penalties[0] == 0:
         raise InputError(
             "The features have nothing to explain: the adjust columns or the offset fit the "
             "outcome exactly. Check that the outcome is not among them."
         )
-    labels, sizes = np.unique(folds, return_counts=True)
-    shares = sizes / sizes.sum()
-    paths = [
-        Path(LassoProblem(problem.design, folds != fold, f"the training set of lasso fold {fold}"))
-        for fold in labels
-    ]
+    paths = list(walks)
+    shares = np.unique(folds, return_counts=True)[1] / len(folds)
     losses = np.empty((len(paths), 0))
     while (done := losses.shape[1]) < len(whole.penalties):
         loss = shares @ losses
@@ -136,3 +136,15 @@ def cross_validate(problem: LassoProblem, folds: IntArray, *, probe: bool = True
     with np.errstate(invalid="ignore", over="ignore"):
         error = np.sqrt(shares @ (losses - loss) ** 2 / (len(paths) - 1))
     return Curve(np.concatenate([whole.penalties[:done], tail]), loss, error)
+
+
+def _paths(problem: LassoProblem, folds: IntArray) -> Iterator[Path]:
+    """The path on all rows, and then that of each fold's training set."""
+    labels = np.unique(folds)
+    problems = [problem] + [
+        LassoProblem(problem.design, folds != fold, f"the training set of lasso fold {fold}")
+        for fold in labels
+    ]
+    if worth_condensing(problem.regression, len(labels)):
+        return map(Path, problems, condensed(problem.regression, folds))
+    return (Path(each, each.regression) for each in problems)

@@ -5,9 +5,11 @@ import pytest
 from support import make_design, make_table, run_r
 
 from hdigee_bridge import InputError
+from hdigee_bridge.native import lasso_search
 from hdigee_bridge.native.family import mean
 from hdigee_bridge.native.lasso import LassoProblem
 from hdigee_bridge.native.lasso_search import cross_validate
+from hdigee_bridge.native.regression import worth_condensing
 
 FAMILIES = ["gaussian", "binomial", "poisson"]
 
@@ -22,6 +24,12 @@ def folds_of(design):
 
 def design_of(seed, family, **shape):
     return make_design(make_table(seed, family=family, **shape), family=family)
+
+
+def long_design(seed):
+    design = design_of(seed, "gaussian", subjects=130, features=64)
+    assert worth_condensing(problem_of(design).regression, 10)
+    return design
 
 
 def assert_optimal(design, coefficients, penalty):
@@ -42,6 +50,7 @@ def test_search_and_solution_equal_cv_glmnet():
         for seed, family in enumerate(FAMILIES)
         for subjects, features in [(50, 12), (16, 70), (16, 51)]
     ]
+    designs.append(long_design(0))
     for design in designs[::3]:
         # One column that is constant in a training set, and an offset.
         design.z[:, 5] = folds_of(design) == 3
@@ -123,6 +132,39 @@ def test_a_second_lower_minimum_in_the_tail_is_found():
     walked = cross_validate(problem_of(design), folds_of(design), probe=False)
     assert walked.loss[:60].max() > 1.1 * walked.loss[:60].min() > walked.loss.min() * 1.1
     assert cross_validate(problem_of(design), folds_of(design)).best == walked.best
+
+
+@pytest.mark.parametrize("kind", ["collinear", "rare", "outlier", "far", "tiny", "noiseless"])
+@pytest.mark.parametrize("seed", range(2))
+def test_condensing_a_long_table_leaves_its_curve_as_it_was(kind, seed, monkeypatch):
+    design = long_design(seed)
+    z, y = design.z, design.y
+    if kind == "collinear":
+        z[:, 6], z[:, 7] = z[:, 2] - z[:, 4], z[:, 3] + 1e-5 * np.sin(np.arange(len(y)))
+    elif kind == "rare":
+        z[:, 1], z[:, 8] = folds_of(design) == 2, np.arange(len(y)) == 5
+    elif kind == "outlier":
+        z[3, 1] = 1e4
+        z[:, 1] = (z[:, 1] - z[:, 1].mean()) / z[:, 1].std()
+    y = {"far": y + 1e6, "tiny": y * 1e-9, "noiseless": z[:, 2:6].sum(axis=1)}.get(kind, y)
+    problem = problem_of(replace(design, y=y))
+    found = cross_validate(problem, folds_of(design))
+    monkeypatch.setattr(lasso_search, "worth_condensing", lambda *_: False)
+    wanted = cross_validate(problem, folds_of(design))
+    assert found.penalties == pytest.approx(wanted.penalties, rel=1e-8, abs=0)
+    assert found.loss == pytest.approx(wanted.loss, rel=1e-5, abs=0)
+    assert np.argmin(found.loss) == np.argmin(wanted.loss)
+
+
+@pytest.mark.parametrize("source", ["adjust", "offset"])
+def test_a_long_table_with_nothing_to_explain_is_refused(source):
+    design = long_design(0)
+    if source == "adjust":
+        design = replace(design, y=3.7 * design.z[:, 1] + 11)
+    else:
+        design = replace(design, offset=design.y - 0.3)
+    with pytest.raises(InputError, match="nothing to explain"):
+        cross_validate(problem_of(design), folds_of(design))
 
 
 def test_a_separating_adjust_column_is_left_out_of_a_training_set():

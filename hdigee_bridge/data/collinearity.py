@@ -145,7 +145,10 @@ def _pursue(unit: FloatArray, column: int, subjects: int) -> Relation | None:
         likeness = np.abs(residual @ unit)
         likeness[[column, *chosen]] = -1
         chosen = np.append(chosen, np.argpartition(likeness, -picks)[-picks:])
-        residual = _regress(unit, column, chosen)[1]
+        # The normal equations do for a search. `lstsq` is slower, and holds up other threads.
+        picked = unit[:, chosen]
+        weights = np.linalg.solve(_gram(picked), unit[:, column] @ picked)
+        residual = unit[:, column] - picked @ weights
         if np.linalg.norm(residual) <= _ROUNDED:
             return _confirm(unit, column, chosen, subjects)
     return None
@@ -158,8 +161,7 @@ def _confirm(unit: FloatArray, column: int, others: IntArray, subjects: int) -> 
     while True:
         weights, rest = _regress(unit, column, others)
         residual = float(np.linalg.norm(rest))
-        gram = unit[:, others].T @ unit[:, others] + _EXACT**2 * np.eye(others.size)
-        gains = weights**2 / np.diag(np.linalg.inv(gram))
+        gains = weights**2 / np.diag(np.linalg.inv(_gram(unit[:, others])))
         if others.size == 1 or residual**2 + gains.min() > _ROUNDED**2:
             break
         others = np.delete(others, gains.argmin())
@@ -175,3 +177,8 @@ def _confirm(unit: FloatArray, column: int, others: IntArray, subjects: int) -> 
 def _regress(unit: FloatArray, column: int, others: IntArray) -> tuple[FloatArray, FloatArray]:
     weights = np.linalg.lstsq(unit[:, others], unit[:, column], rcond=None)[0].astype(float)
     return weights, unit[:, column] - unit[:, others] @ weights
+
+
+def _gram(columns: FloatArray) -> FloatArray:
+    """The columns' products, made invertible."""
+    return columns.T @ columns + _EXACT**2 * np.eye(columns.shape[1])

@@ -14,8 +14,11 @@ from .watch import Watch
 
 CURRENT, SAVED = 0, 1
 CONSTRAINTS, COLUMNS = 0, 1
-BATCH_LENGTH = (2, 1)
-"""Its place in `Memory.counts`."""
+_POSITIONS, _SPEEDS, URGENCY = range(3)
+"""A watch's rows in `Memory.tracks`."""
+_OTHER_COUNTS = 2
+BATCH_LENGTH = (_OTHER_COUNTS, 1)
+"""Its place in `Memory.counts`, after the inverse's pending updates."""
 MOST_PIVOTS = 200
 """In one batch."""
 _FIRST_BATCH = 16
@@ -115,7 +118,7 @@ def basis_in(memory: Memory) -> Basis:
         members[1],
         by_slot[3],
         by_slot[4],
-        Inverse(memory.inverses[CURRENT], scratch[1], scratch[2], memory.counts[2]),
+        Inverse(memory.inverses[CURRENT], scratch[1], scratch[2], memory.counts[_OTHER_COUNTS]),
         by_column[0],
         by_column[1],
     )
@@ -126,8 +129,8 @@ def watch_in(memory: Memory, kind: int) -> Watch:
     tracks, members = memory.tracks[kind], memory.members[CURRENT, kind]
     return Watch(
         memory.watched[kind],
-        tracks[0],
-        tracks[1],
+        tracks[_POSITIONS],
+        tracks[_SPEEDS],
         members,
         memory.panels[kind],
         memory.counts[kind],

@@ -14,6 +14,7 @@ from .basis import (
     CURRENT,
     MOST_PIVOTS,
     SAVED,
+    URGENCY,
     Memory,
     basis_in,
     copy_basis,
@@ -144,25 +145,26 @@ def _start_watching(
     width = len(memory.loading)
     for kind in range(2):
         most = width if complete else memory.counts[kind, watch.MOST]
-        positions, urgency = memory.by_column[CURRENT, kind], memory.tracks[kind, 2]
+        positions, urgency = memory.by_column[CURRENT, kind], memory.tracks[kind, URGENCY]
         watch.choose(watch_in(memory, kind), matrix, size, positions, urgency, most, length)
 
 
 @routine
 def _rate_urgency(memory: Memory, size: int, level: float) -> None:
     """How near each constraint and column is to its bound, or −1 for those in the basis."""
-    basis, urgency = basis_in(memory), memory.tracks
+    basis = basis_in(memory)
+    rows, columns = memory.tracks[CONSTRAINTS, URGENCY], memory.tracks[COLUMNS, URGENCY]
     for j in range(len(memory.loading)):
-        urgency[CONSTRAINTS, 2, j], urgency[COLUMNS, 2, j] = 0, 0
+        rows[j], columns[j] = 0, 0
     for k in range(size):
-        urgency[CONSTRAINTS, 2, basis.tight[k]], urgency[COLUMNS, 2, basis.support[k]] = -1, -1
+        rows[basis.tight[k]], columns[basis.support[k]] = -1, -1
     _raise_urgency(memory, level)
 
 
 @routine
 def _raise_urgency(memory: Memory, level: float) -> None:
     for kind in range(2):
-        positions, urgency = memory.by_column[CURRENT, kind], memory.tracks[kind, 2]
+        positions, urgency = memory.by_column[CURRENT, kind], memory.tracks[kind, URGENCY]
         scale = 1 / level if kind == CONSTRAINTS else 1.0
         for j in range(len(urgency)):
             nearness = abs(positions[j]) * scale
